@@ -1,0 +1,1 @@
+"""Universal coding over changes scaled by a forecast of their size."""

@@ -1,0 +1,1 @@
+"""Standard methods to compare with."""

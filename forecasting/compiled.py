@@ -1,0 +1,39 @@
+"""The decorators that compile a function with numba and cache the result on disk."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def compiled(function: F) -> F:
+    """Compile on first use. Division follows numpy: no exception, no check for zero."""
+    return _compile(function)
+
+
+def inlined(function: F) -> F:
+    """Like `compiled`, for a small step of a hot loop: it is merged into its callers."""
+    return _compile(function, inline="always")
+
+
+def _compile(function: F, **options: Any) -> F:
+    kernel = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    # numba only watches a function's own file, so after a `git pull` a kernel could keep an
+    # old copy of what it calls from another file. Stamp it with those files as well.
+    index = _cache_index(kernel)
+    if index is not None:
+        imported = [
+            _cache_index(value)
+            for value in function.__globals__.values()
+            if isinstance(value, type(kernel))
+            and cast(Any, value).py_func.__module__ != function.__module__
+        ]
+        stamps = dict.fromkeys(other._source_stamp for other in imported if other is not None)
+        index._source_stamp = (index._source_stamp, *stamps)
+    return cast(F, kernel)
+
+
+def _cache_index(kernel: object) -> Any:
+    return getattr(getattr(kernel, "_cache", None), "_cache_file", None)

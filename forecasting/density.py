@@ -1,0 +1,145 @@
+"""What a forecaster returns: one density, or one for every bar of a history."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forecasting import bins
+from forecasting.arrays import Floats, Ints
+
+Point = Literal["mode", "mean"]
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """The distribution of a coming value, flat within each bin.
+
+    `origin` is the last known value, and `offsets` are the bins' edges as changes from it, in
+    rising order. A bin of no width is an atom. `drift`, where a method has it, is the expected
+    change of each coming step, this one first.
+
+    >>> density = Density(10.0, np.array([-1.0, 0.0, 1.0]), np.array([0.25, 0.75]))
+    >>> density.mode, density.mean, density.quantile(0.25)
+    (10.5, 10.25, 10.0)
+    """
+
+    origin: float
+    offsets: Floats
+    probabilities: Floats
+    drift: Floats | None = None
+
+    @classmethod
+    def from_edges(cls, edges: ArrayLike, probabilities: ArrayLike, origin: float) -> "Density":
+        """Build from edges in the series' own units."""
+        offsets = np.asarray(edges, dtype=np.float64) - origin
+        return cls(float(origin), offsets, np.asarray(probabilities, dtype=np.float64))
+
+    @classmethod
+    def certain(cls, origin: float, change: float = 0.0) -> "Density":
+        """All the probability on one value."""
+        return cls(float(origin), np.full(2, float(change)), np.ones(1))
+
+    @property
+    def edges(self) -> Floats:
+        """The bins' edges in the series' own units."""
+        return self.origin + self.offsets
+
+    @property
+    def mean(self) -> float:
+        return self.point("mean")
+
+    @property
+    def mode(self) -> float:
+        """The middle of the tallest bin."""
+        return self.point("mode")
+
+    def point(self, kind: Point) -> float:
+        return float(Densities.stack([self]).point(kind)[0])
+
+    def quantile(self, level: float) -> float:
+        return float(Densities.stack([self]).quantile(level)[0])
+
+    def interval(self, coverage: float) -> tuple[float, float]:
+        """The central interval that holds this share of the probability."""
+        return self.quantile((1 - coverage) / 2), self.quantile((1 + coverage) / 2)
+
+    def cdf(self, value: float) -> float:
+        return float(Densities.stack([self]).cdf(np.array([value], dtype=np.float64))[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Densities:
+    """Many densities as arrays, a row each, with the fields of `Density`.
+
+    A row with fewer bins than the rest ends in empty bins of no width.
+    """
+
+    origin: Floats
+    offsets: Floats
+    probabilities: Floats
+    drift: Floats | None = None
+
+    @classmethod
+    def stack(cls, rows: Sequence[Density]) -> "Densities":
+        count = max((len(row.probabilities) for row in rows), default=1)
+        offsets = np.empty((len(rows), count + 1))
+        probabilities = np.zeros((len(rows), count))
+        for place, row in enumerate(rows):
+            used = len(row.probabilities)
+            offsets[place, :used] = row.offsets[:-1]
+            offsets[place, used:] = row.offsets[-1]
+            probabilities[place, :used] = row.probabilities
+        drifts = [row.drift for row in rows if row.drift is not None]
+        drift = np.stack(drifts) if rows and len(drifts) == len(rows) else None
+        origin = np.array([row.origin for row in rows], dtype=np.float64)
+        return cls(origin, offsets, probabilities, drift)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Densities"]) -> "Densities":
+        parts = [part for part in parts if len(part)]
+        if len(parts) <= 1:
+            return parts[0] if parts else cls.stack([])
+        count = max(part.probabilities.shape[1] for part in parts)
+        padding = [((0, 0), (0, count - part.probabilities.shape[1])) for part in parts]
+        padded = list(zip(parts, padding, strict=True))
+        drifts = [part.drift for part in parts if part.drift is not None]
+        return cls(
+            np.concatenate([part.origin for part in parts]),
+            np.concatenate([np.pad(part.offsets, pad, mode="edge") for part, pad in padded]),
+            np.concatenate([np.pad(part.probabilities, pad) for part, pad in padded]),
+            np.concatenate(drifts) if len(drifts) == len(parts) else None,
+        )
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+    def __getitem__(self, row: int) -> Density:
+        offsets, probabilities = self.offsets[row], self.probabilities[row]
+        real = np.flatnonzero((np.diff(offsets) > 0) | (probabilities > 0))
+        used = int(real[-1]) + 1
+        drift = None if self.drift is None else self.drift[row]
+        return Density(float(self.origin[row]), offsets[: used + 1], probabilities[:used], drift)
+
+    def take(self, rows: slice | Ints) -> "Densities":
+        drift = None if self.drift is None else self.drift[rows]
+        return Densities(self.origin[rows], self.offsets[rows], self.probabilities[rows], drift)
+
+    def change(self, kind: Point) -> Floats:
+        """The point forecasts, as changes from the last known values."""
+        if kind == "mean":
+            return bins.mean_offsets(self.offsets, self.probabilities)
+        rows, modes = np.arange(len(self)), bins.mode_bins(self.offsets, self.probabilities)
+        return (self.offsets[rows, modes] + self.offsets[rows, modes + 1]) / 2
+
+    def point(self, kind: Point) -> Floats:
+        return self.origin + self.change(kind)
+
+    def quantile(self, level: float) -> Floats:
+        return self.origin + bins.quantile_offsets(self.offsets, self.probabilities, level)
+
+    def cdf(self, values: Floats) -> Floats:
+        """Each row's probability of a value at or below its entry in `values`."""
+        return bins.mass_below(self.offsets, self.probabilities, values - self.origin)

@@ -1,0 +1,139 @@
+"""The second interface: densities of the coming values of a real series."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+
+from numpy.typing import ArrayLike
+
+from forecasting.density import Densities, Density, Point
+from forecasting.errors import InputError
+from forecasting.random_walk import independent_steps
+from forecasting.series import Series
+from forecasting.settings import Frozen
+from forecasting.stream import RecentValues, Snapshot, Stream
+
+MAX_HORIZON = 10_000
+MAX_HOURS = 48
+MAX_CELLS = 500_000_000
+
+
+class Forecaster(Frozen):
+    """Subclass it, declare settings as fields, and write `predict`. The rest has defaults.
+
+    Callers use `forecast` and `rolling`. `point` says which point forecast to act on.
+    """
+
+    point: Point = "mode"
+
+    def forecast(self, series: Series | ArrayLike, horizon: int = 1) -> list[Density]:
+        """The density of each of the next `horizon` values, with the last value as origin."""
+        series = Series.of(series)
+        if not 1 <= horizon <= MAX_HORIZON:
+            raise InputError(f"The horizon must be from 1 to {MAX_HORIZON:,}, not {horizon}.")
+        _require_history(len(series), self.min_history)
+        self.check_affordable(len(series), horizon)
+        return [self.predict(series)] if horizon == 1 else self.predict_steps(series, horizon)
+
+    def rolling(
+        self, series: Series | ArrayLike, start: int | None = None, stop: int | None = None
+    ) -> Densities:
+        """A row for each `i` in `range(start, stop)`: the forecast made just after value `i`.
+
+        By default that is every value from the end of the warm-up to the last.
+        """
+        series = Series.of(series)
+        if start is None:
+            _require_history(len(series), self.warmup)
+            start = self.warmup - 1
+        stop = len(series) if stop is None else min(stop, len(series))
+        _require_history(start + 1, self.min_history)
+        if stop <= start:
+            return Densities.stack([])
+        self.check_affordable(stop, stop - start)
+        if (stop - start) * self.max_bins > MAX_CELLS:
+            raise InputError(
+                f"{stop - start:,} densities of {self.max_bins:,} bins do not fit in memory. "
+                "Lower model.bins, or ask for fewer rows at a time."
+            )
+        return self.predict_range(series[:stop], start)
+
+    def pieces(self, series: Series, start: int, stop: int, rows: int) -> Iterator[Densities]:
+        """`rolling`, `rows` at a time, for a history whose densities need not all be kept."""
+        self.check_affordable(stop, stop - start)
+        stream = self.stream() if self.sequential else None
+        if stream is not None:
+            stream.skip(series[:start])
+        for begin in range(start, stop, rows):
+            end = min(begin + rows, stop)
+            if stream is not None:
+                yield stream.push(series[begin:end])
+            else:
+                yield self.predict_range(series[:end], begin)
+
+    def stream(self, snapshot: Snapshot | None = None) -> Stream:
+        """A forecaster that is fed values as they come, new or restored from a snapshot."""
+        return RecentValues(self.predict_range, self.lookback, snapshot)
+
+    def check_affordable(self, history: int, forecasts: int, workers: int = 1) -> None:
+        """Refuse a job that would plainly never finish."""
+        hours = self.seconds(history) * forecasts / workers / 3600
+        if hours > MAX_HOURS:
+            raise InputError(
+                f"{forecasts:,} forecasts with these settings would take about {hours:,.0f} hours; "
+                f"the limit is {MAX_HOURS}. Lower the model's window, bins or depth, "
+                "or forecast fewer values."
+            )
+
+    @abstractmethod
+    def predict(self, series: Series) -> Density:
+        """The density of the next value. The series holds `min_history` values or more."""
+
+    def predict_steps(self, series: Series, horizon: int) -> list[Density]:
+        """Several steps. By default each change is drawn afresh from the first step's density."""
+        return independent_steps(self.predict(series), horizon)
+
+    def predict_range(self, series: Series, start: int) -> Densities:
+        """`predict` after each value from `start` on. A compiled version must equal this loop."""
+        ends = range(start + 1, len(series) + 1)
+        return Densities.stack([self.predict(series[:end]) for end in ends])
+
+    @property
+    def min_history(self) -> int:
+        """The fewest values that give a forecast at all."""
+        return 2
+
+    @property
+    def warmup(self) -> int:
+        """The values needed before forecasts are at full strength and may be traded."""
+        return self.lookback or self.min_history
+
+    @property
+    def lookback(self) -> int | None:
+        """How many of the last values a forecast depends on; None for all of them."""
+        return None
+
+    @property
+    def sequential(self) -> bool:
+        """Whether state runs from bar to bar, so that splitting a history repeats work."""
+        return False
+
+    @property
+    def uses_others(self) -> bool:
+        """Whether the related series in `Series.others` are read."""
+        return False
+
+    @property
+    def max_bins(self) -> int:
+        """About the most bins that a density has, for planning memory."""
+        return 100
+
+    def seconds(self, history: int) -> float:
+        """Roughly how long a row of `rolling` takes on a series of this length."""
+        return 0.0
+
+
+def _require_history(have: int, need: int) -> None:
+    if have < need:
+        raise InputError(
+            f"Too little history: the model needs {need:,} values and has {max(have, 0):,}."
+        )

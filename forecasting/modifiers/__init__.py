@@ -1,0 +1,1 @@
+"""Forecasters that wrap other forecasters."""

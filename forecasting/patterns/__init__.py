@@ -1,0 +1,1 @@
+"""Forecasting by the most similar earlier pattern."""

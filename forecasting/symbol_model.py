@@ -1,0 +1,61 @@
+"""The first interface: probabilities of the next symbol of a series over a finite alphabet."""
+
+import itertools
+from abc import abstractmethod
+
+import numpy as np
+
+from forecasting.arrays import Floats, Ints
+from forecasting.errors import InputError
+from forecasting.settings import Frozen
+from forecasting.windows import Windows
+
+MAX_CONTINUATIONS = 1_000_000
+
+
+class SymbolModel(Frozen):
+    """Subclass it, declare settings as fields, and write `predict`. The rest has defaults."""
+
+    @abstractmethod
+    def predict(self, symbols: Ints, alphabet: int, key: int = 0) -> Floats:
+        """The probability of each of the symbols `0 … alphabet − 1` coming next.
+
+        `symbols` may be empty. Random numbers may depend on the settings and `key` alone.
+        """
+
+    def rolling(self, windows: Windows) -> Floats:
+        """`predict` for every window, a row each. A compiled version must equal this loop."""
+        probabilities = np.empty((len(windows), windows.bins))
+        for row, key in enumerate(windows.keys):
+            probabilities[row] = self.predict(windows.symbols(row), windows.bins, int(key))
+        return probabilities
+
+    def log_probability(self, symbols: Ints, alphabet: int, key: int = 0) -> float:
+        """The natural logarithm of the probability of the whole series."""
+        steps = [self.predict(symbols[:end], alphabet, key)[a] for end, a in enumerate(symbols)]
+        with np.errstate(divide="ignore"):
+            return float(np.log(steps).sum())
+
+    def continuations(self, symbols: Ints, alphabet: int, steps: int, key: int = 0) -> Floats:
+        """The joint probabilities of the next `steps` symbols, with an axis for each."""
+        check_continuations(alphabet, steps)
+        joint = self.predict(symbols, alphabet, key)
+        for known in range(1, steps):
+            following = [
+                self.predict(np.append(symbols, path), alphabet, key)
+                for path in itertools.product(range(alphabet), repeat=known)
+            ]
+            joint = joint[..., None] * np.reshape(following, (alphabet,) * (known + 1))
+        return joint
+
+    def seconds(self, length: int, alphabet: int) -> float:
+        """Roughly how long a row of `rolling` takes, so that a hopeless job can be refused."""
+        return 0.0
+
+
+def check_continuations(alphabet: int, steps: int) -> None:
+    if steps * np.log(max(alphabet, 2)) > np.log(MAX_CONTINUATIONS + 0.5):
+        raise InputError(
+            f"{alphabet} bins over {steps} steps make more than {MAX_CONTINUATIONS:,} "
+            "continuations. Lower model.bins or the horizon."
+        )

@@ -1,0 +1,240 @@
+"""The compiled core of Laplace, Markov and R: word counts in a sliding window.
+
+Words are nodes of a tree. While the full tree is small a node's number is computed; otherwise
+nodes are the slots of a hash table, so memory follows the window and not bins^depth.
+
+`scores[m]` is log(K_m · bins^t) in fixed point. Whole numbers add and subtract exactly, so a
+row does not depend on where sliding began: any split of a history gives the same bits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forecasting.arrays import Floats, Ints
+from forecasting.compiled import compiled, inlined
+from forecasting.windows import bin_of
+
+# An order this far behind the best, in nats, changes no digit of the forecast.
+_NEGLIGIBLE = -42.0
+_HASH = np.uint64(0x9E3779B97F4A7C15)
+
+Counts = NDArray[np.int32]
+
+
+class Prior(NamedTuple):
+    """The mixture. `log_tails[m]` is the log of the summed weight of orders m and above."""
+
+    pseudocount: float
+    log_weights: Floats
+    log_tails: Floats
+    word_logs: Ints
+    context_logs: Ints
+    unit: float
+
+
+class Tally(NamedTuple):
+    """Working memory, all zero at first. `labels` is empty unless nodes are hashed."""
+
+    words: Counts
+    contexts: Counts
+    labels: Ints
+    symbols: Counts
+    path: Ints
+    scores: Ints
+    repeats: Ints
+    posterior: Floats
+
+
+@inlined
+def _slot(labels: Ints, label: int) -> int:
+    """Where a label is, or the empty slot where it would go. Slot 0 is the root."""
+    mask = len(labels) - 1
+    slot = int((np.uint64(label) * _HASH) >> np.uint64(32)) & mask
+    while labels[slot] != label and (labels[slot] != 0 or slot == 0):
+        slot = (slot + 1) & mask
+    return slot
+
+
+@inlined
+def _add(tally: Tally, prior: Prior, bins: int, symbol: int, seen: int) -> int:
+    """Count the words that end in `symbol`, after `seen` others. Returns the new hashed nodes."""
+    made = 0
+    for order in range(min(seen, len(tally.scores) - 1), -1, -1):
+        context = tally.path[order]
+        word = context * bins + symbol + 1
+        if len(tally.labels):
+            label, word = word, _slot(tally.labels, word)
+            made += tally.labels[word] == 0
+            tally.labels[word] = label
+        count, total = tally.words[np.uint64(word)], tally.contexts[np.uint64(context)]
+        tally.scores[order] += prior.word_logs[np.uint64(count)]
+        tally.scores[order] -= prior.context_logs[np.uint64(total)]
+        tally.repeats[order] += total > 0
+        tally.words[np.uint64(word)] = count + 1
+        tally.contexts[np.uint64(context)] = total + 1
+        tally.path[order + 1] = word
+    return made
+
+
+@inlined
+def _remove(tally: Tally, prior: Prior, bins: int, begin: int, end: int) -> None:
+    """Uncount the words that start at the window's oldest symbol."""
+    context = 0
+    for order in range(min(end - begin, len(tally.scores))):
+        word = context * bins + tally.symbols[np.uint64(begin + order)] + 1
+        if len(tally.labels):
+            word = _slot(tally.labels, word)
+        count, total = tally.words[np.uint64(word)] - 1, tally.contexts[np.uint64(context)] - 1
+        tally.scores[order] -= prior.word_logs[np.uint64(count)]
+        tally.scores[order] += prior.context_logs[np.uint64(total)]
+        tally.repeats[order] -= total > 0
+        tally.words[np.uint64(word)] = count
+        tally.contexts[np.uint64(context)] = total
+        context = word
+
+
+@compiled
+def _recount(tally: Tally, prior: Prior, bins: int, begin: int, end: int, nodes: Ints) -> None:
+    """Count a whole window into an unhashed tree, an order at a time, which pipelines well.
+
+    `nodes` is scratch space: the word so far that starts at each place.
+    """
+    symbols, words, contexts = tally.symbols[begin:end], tally.words, tally.contexts
+    word_logs, context_logs = prior.word_logs, prior.context_logs
+    nodes[: end - begin] = 0
+    for order in range(len(tally.scores)):
+        score, repeats, word = 0, 0, 0
+        last = symbols[order:]
+        for place in range(len(last)):
+            context = nodes[place]
+            word = context * bins + last[place] + 1
+            count, total = words[np.uint64(word)], contexts[np.uint64(context)]
+            score += word_logs[np.uint64(count)] - context_logs[np.uint64(total)]
+            repeats += total > 0
+            words[np.uint64(word)] = count + 1
+            contexts[np.uint64(context)] = total + 1
+            nodes[place] = word
+        tally.scores[order], tally.repeats[order], tally.path[order + 1] = score, repeats, word
+
+
+@compiled
+def _erase(tally: Tally, bins: int, begin: int, end: int, nodes: Ints) -> None:
+    """Zero an unhashed tree by visiting the window's words, which beats wiping all of it."""
+    symbols, words, contexts = tally.symbols[begin:end], tally.words, tally.contexts
+    nodes[: end - begin] = 0
+    for order in range(len(tally.scores)):
+        last = symbols[order:]
+        for place in range(len(last)):
+            context = nodes[place]
+            word = context * bins + last[place] + 1
+            words[np.uint64(word)] = 0
+            contexts[np.uint64(context)] = 0
+            nodes[place] = word
+
+
+@inlined
+def _weigh(tally: Tally, prior: Prior, seen: int) -> tuple[int, float]:
+    """Fill `posterior`, unnormalised, and return how many orders matter and its log scale.
+
+    From the first order in which no context has come twice, all orders say 1/bins at every
+    step. They are summed in one last entry, which makes unbounded depth exact.
+    """
+    orders, best = 0, -np.inf
+    while orders < len(tally.scores) and orders <= seen:
+        if tally.repeats[orders] == 0 and tally.contexts[tally.path[orders]] == 0:
+            break
+        tally.posterior[orders] = prior.log_weights[orders] + tally.scores[orders] * prior.unit
+        best = max(best, tally.posterior[orders])
+        orders += 1
+    tally.posterior[orders] = prior.log_tails[orders]
+    best = max(best, prior.log_tails[orders])
+    for order in range(orders + 1):
+        gap = tally.posterior[order] - best
+        tally.posterior[order] = 1.0 if gap == 0 else np.exp(gap) if gap > _NEGLIGIBLE else 0.0
+    return orders, best
+
+
+@inlined
+def _mix(tally: Tally, prior: Prior, orders: int, out: Floats, row: int) -> None:
+    bins = out.shape[1]
+    weights = 0.0
+    for order in range(orders + 1):
+        weights += tally.posterior[order]
+    floor = tally.posterior[orders] / weights / bins
+    for symbol in range(bins):
+        out[row, symbol] = 0.0
+    for order in range(orders):
+        if tally.posterior[order] == 0:
+            continue
+        context = tally.path[order]
+        total = tally.contexts[context]
+        share = tally.posterior[order] / (weights * (total + bins * prior.pseudocount))
+        floor += share * prior.pseudocount
+        first = context * bins + 1
+        if len(tally.labels) == 0:
+            for symbol in range(bins):
+                out[row, symbol] += share * tally.words[np.uint64(first + symbol)]
+        elif total > 0:
+            for symbol in range(bins):
+                out[row, symbol] += share * tally.words[_slot(tally.labels, first + symbol)]
+    for symbol in range(bins):
+        out[row, symbol] += floor
+
+
+@compiled
+def slide(
+    values: Floats,
+    first_end: int,
+    length: int,
+    lows: Floats,
+    spans: Floats,
+    prior: Prior,
+    tally: Tally,
+    out: Floats,
+) -> tuple[int, int, float]:
+    """Fill `out` for the rows of a `Windows`, until one needs more orders than `tally` has.
+
+    Returns the rows done, and the last row's orders and log scale from `_weigh`.
+    """
+    rows, bins = out.shape
+    nodes = np.empty(0 if len(tally.labels) else min(length, len(values)), np.int64)
+    used, orders, scale = 0, 0, 0.0
+    for row in range(rows):
+        end, low, span = first_end + row, lows[row], spans[row]
+        begin = max(0, end - length)
+        same_bins = row > 0 and low == lows[row - 1] and span == spans[row - 1]
+        if same_bins and 2 * used <= len(tally.labels):
+            if begin > 0:
+                _remove(tally, prior, bins, begin - 1, end - 1)
+            tally.symbols[end - 1] = bin_of(values[end - 1], low, span, bins)
+            used += _add(tally, prior, bins, tally.symbols[end - 1], end - 1 - begin)
+        else:
+            if row > 0 and len(tally.labels) == 0:
+                _erase(tally, bins, max(0, end - 1 - length), end - 1, nodes)
+            window, symbols = values[begin:end], tally.symbols[begin:end]
+            for place in range(len(window)):
+                symbols[place] = bin_of(window[place], low, span, bins)
+            if len(tally.labels) == 0:
+                _recount(tally, prior, bins, begin, end, nodes)
+            else:
+                used = _recount_hashed(tally, prior, bins, begin, end)
+        orders, scale = _weigh(tally, prior, end - begin)
+        if orders == len(tally.scores) and prior.log_tails[orders] > -np.inf:
+            return row, orders, scale
+        _mix(tally, prior, orders, out, row)
+    return rows, orders, scale
+
+
+@compiled
+def _recount_hashed(tally: Tally, prior: Prior, bins: int, begin: int, end: int) -> int:
+    tally.words[:] = 0
+    tally.contexts[:] = 0
+    tally.labels[:] = 0
+    tally.scores[:] = 0
+    tally.repeats[:] = 0
+    used = 0
+    for place in range(begin, end):
+        used += _add(tally, prior, bins, tally.symbols[place], place - begin)
+    return used
