@@ -1,0 +1,1 @@
+"""History, the account, both engines, sweeps, statistics and the report."""

@@ -1,0 +1,1 @@
+"""The account: one set of rules for both engines and the daemon."""

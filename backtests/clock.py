@@ -1,0 +1,46 @@
+"""Times are UTC nanoseconds since 1970 everywhere inside the product."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from forecasting.arrays import Ints
+from forecasting.errors import InputError
+
+SECOND = 10**9
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+NEW_YORK = "America/New_York"
+_ISO_START = re.compile(r"\d{4}(-\d{2}(-\d{2}([T ]\d.*)?)?|\d{4})?")
+
+
+def iso(time: int) -> str:
+    """
+    >>> iso(HOUR)
+    '1970-01-01T01:00:00Z'
+    """
+    unit = "s" if time % SECOND == 0 else "ms"
+    return f"{np.datetime64(int(time), 'ns').astype(f'datetime64[{unit}]')}Z"
+
+
+def parse_bound(text: str, option: str, *, end: bool) -> int:
+    """A time given as a bound. As an end, a bare year, month or day includes all of it."""
+    text = text.strip()
+    try:
+        if not _ISO_START.fullmatch(text):
+            raise ValueError(text)
+        if end and len(text) <= len("2020-01-31"):
+            return int((pd.Period(text) + 1).start_time.as_unit("ns").value) - 1
+        return int(pd.Timestamp(text).as_unit("ns").value)
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{option} '{text}' is not a time. Write it as 2017-06-30 or 2017-06-30T14:00."
+        ) from None
+
+
+def new_york_clock(times: Ints) -> Ints:
+    """What a clock in New York shows at each time, in the same units."""
+    local = pd.DatetimeIndex(times.view("datetime64[ns]"), tz="UTC").tz_convert(NEW_YORK)
+    return local.tz_localize(None).to_numpy().view(np.int64)

@@ -1,0 +1,1 @@
+"""Price history: reading files, the ECB rates, and the bars that they become."""

@@ -1,0 +1,112 @@
+"""Which history a run uses: the `[data]` table of the settings."""
+
+from dataclasses import replace
+from itertools import zip_longest
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field
+
+from backtests.clock import parse_bound
+from backtests.history.bars import Market, usual_step
+from backtests.history.ecb import DEFAULT_INSTRUMENTS, ecb_market
+from backtests.history.options import ReadOptions
+from backtests.history.reader import read_bars, read_series
+from backtests.instruments import Instrument
+from forecasting.arrays import Ints
+from forecasting.errors import InputError
+from forecasting.series import Series
+
+FILE_LISTS = ("files", "conversions", "factors")
+_NEVER = 2**63 - 1
+
+
+class DataSettings(ReadOptions):
+    """With no `files`, the `instruments` come from the ECB's rates.
+
+    `conversions` give the account currency's rate for a cross, and `factors` are further series
+    for methods that read several. Neither is traded.
+    """
+
+    files: tuple[str, ...] = ()
+    instruments: tuple[str, ...] = ()
+    conversions: tuple[str, ...] = ()
+    factors: tuple[str, ...] = ()
+    start: str | None = Field(default=None, alias="from")
+    end: str | None = Field(default=None, alias="to")
+
+    def period(self) -> tuple[int, int]:
+        """The first and last time of interest, both inclusive."""
+        start = parse_bound(self.start, "--from", end=False) if self.start else -_NEVER
+        end = parse_bound(self.end, "--to", end=True) if self.end else _NEVER
+        if start > end:
+            raise InputError(f"--from {self.start} is after --to {self.end}.")
+        return start, end
+
+    def markets(self) -> list[Market]:
+        """The instruments to trade, each with its whole history."""
+        if not self.files:
+            names = self.instruments or DEFAULT_INSTRUMENTS
+            return [ecb_market(Instrument.parse(name)) for name in names]
+        if self.instruments and len(self.instruments) != len(self.files):
+            raise InputError(
+                f"There are {len(self.files)} --data files and {len(self.instruments)} "
+                "--instrument names. Give one for each file, in the same order."
+            )
+        instruments = [Instrument.parse(name) for name in self.instruments]
+        return [self._market(*named) for named in zip_longest(self.files, instruments)]
+
+    def conversion_markets(self) -> list[Market]:
+        return [self._market(file, None) for file in self.conversions]
+
+    def factor_series(self) -> list[Series]:
+        return [read_series(file, self) for file in self.factors]
+
+    def series(self) -> tuple[str, Series]:
+        """The one series to forecast, up to `to`, and its name. Further ones become its others."""
+        if self.files:
+            name, everything = Path(self.files[0]).name, [read_series(f, self) for f in self.files]
+        else:
+            markets = self.markets()[: max(1, len(self.instruments))]
+            name, everything = str(markets[0].instrument), [one.bars.series() for one in markets]
+        series = with_others(everything[0], everything[1:] + self.factor_series())
+        if series.times is None:
+            if self.start or self.end:
+                raise InputError(f"{name} has no times, so --from and --to cannot apply.")
+            return name, series
+        return name, series[: int(np.searchsorted(series.times, self.period()[1], "right"))]
+
+    def _market(self, file: str, instrument: Instrument | None) -> Market:
+        instrument = instrument or Instrument.guess(Path(file).name)
+        bars = read_bars(file, self, instrument)
+        if instrument is None:
+            raise InputError(
+                f"Cannot tell the instrument from the name '{Path(file).name}'. "
+                "Add --instrument, such as --instrument EUR/USD."
+            )
+        return Market(instrument, bars, Path(file).name)
+
+
+def with_others(series: Series, others: list[Series]) -> Series:
+    """The series with each other's latest value beside it, from when all have begun.
+
+    A time names a period's start, and a value is known only at its end. So a longer period's
+    value appears once that period is over, and never looks ahead.
+    """
+    if not others:
+        return series
+    if series.times is None or any(other.times is None for other in others):
+        if any(len(other) != len(series) for other in others):
+            raise InputError("Series without times can be joined only if their lengths are equal.")
+        return replace(series, others=np.column_stack([other.values for other in others]))
+    rows = [np.searchsorted(_known_at(other), _known_at(series), "right") - 1 for other in others]
+    begin = max(int(np.searchsorted(latest, 0)) for latest in rows)
+    if begin == len(series):
+        raise InputError("The related series begin after the main one ends.")
+    columns = [other.values[latest[begin:]] for other, latest in zip(others, rows, strict=True)]
+    return replace(series[begin:], others=np.column_stack(columns), first=0)
+
+
+def _known_at(series: Series) -> Ints:
+    assert series.times is not None
+    return series.times + usual_step(series.times)

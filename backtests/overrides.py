@@ -1,0 +1,76 @@
+"""Changing nested settings by dotted keys, as `--set` and sweeps do."""
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from forecasting.errors import InputError
+from forecasting.tables import keys_of
+from strategies.registry import rule_keys
+
+Tables = dict[str, Any]
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value if the text is one, and otherwise the text itself.
+
+    >>> parse_value("0.5"), parse_value("mean"), parse_value("[1, 2]")
+    (0.5, 'mean', [1, 2])
+    """
+    text = text.strip()
+    try:
+        parsed = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return text
+    return parsed["value"] if len(parsed) == 1 else text
+
+
+def with_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> Tables:
+    """A copy with each dotted key set. A number in a key picks an item of a list.
+
+    Changing a table's `method` drops the old method's own keys, and keeps those that the new
+    one knows.
+    """
+    changed = copy.deepcopy(dict(tables))
+    methods_first = sorted(overrides, key=lambda key: (not key.endswith(".method"), key.count(".")))
+    for key in methods_first:
+        *path, last = key.split(".")
+        if not path or not all([*path, last]):
+            raise InputError(f"'{key}' is not a setting. {_place_hint(last)}")
+        table = _descend(changed, path, key)
+        if last == "method" and path[0] in ("model", "rule"):
+            where, name = ".".join(path), overrides[key]
+            known = keys_of(name, where) if path[0] == "model" else rule_keys(name)
+            for stale in set(table) - set(known):
+                del table[stale]
+        table[last] = copy.deepcopy(overrides[key])
+    return changed
+
+
+def _descend(tables: Tables, path: list[str], key: str) -> Tables:
+    holder: Any = tables
+    for step in path:
+        place: int | str = step
+        if isinstance(holder, list):
+            if not step.isdecimal() or int(step) >= len(holder):
+                raise InputError(f"In '{key}', '{step}' must be from 0 to {len(holder) - 1}.")
+            place = int(step)
+        else:
+            holder.setdefault(step, {})
+        if path[0] == "model" and isinstance(holder[place], str) and step != "method":
+            holder[place] = {"method": holder[place]}
+        holder = holder[place]
+        if not isinstance(holder, dict | list):
+            break
+    if not isinstance(holder, dict):
+        raise InputError(f"'{key}' is not a setting: '{'.'.join(path)}' is not a table.")
+    return holder
+
+
+def _place_hint(word: str) -> str:
+    if word in keys_of("r"):
+        return f"Did you mean 'model.{word}'?"
+    if word in rule_keys("published"):
+        return f"Did you mean 'rule.{word}'?"
+    return "Keys look like model.window or account.capital."

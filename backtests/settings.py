@@ -1,0 +1,90 @@
+"""Everything that decides a run, to and from the tables of a TOML file."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+
+from backtests.account.costs import Costs
+from backtests.account.settings import AccountSettings
+from backtests.history.selection import FILE_LISTS, DataSettings
+from forecasting.errors import InputError, hint
+from forecasting.forecaster import Forecaster
+from forecasting.partitions.partition import Partition
+from forecasting.tables import build, to_table
+from strategies.guards import Guards
+from strategies.published import PublishedRule
+from strategies.registry import build_rule, rule_table
+from strategies.rule import Rule
+
+# Raised when a release changes what a stored file means; older files must then be migrated.
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The defaults are the preset `published`.
+
+    >>> Settings.from_tables({"rule": {"hold": 3}}).rule.hold
+    3
+    """
+
+    model: Forecaster = field(default_factory=Partition)
+    rule: Rule = field(default_factory=PublishedRule)
+    account: AccountSettings = field(default_factory=AccountSettings)
+    costs: Costs = field(default_factory=Costs)
+    guards: Guards = field(default_factory=Guards)
+    data: DataSettings = field(default_factory=DataSettings)
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, Any]) -> Self:
+        tables = dict(tables)
+        version = tables.pop("format", FORMAT)
+        if version != FORMAT:
+            raise InputError(
+                f"These settings have format {version!r}, and this version reads format {FORMAT}. "
+                "Upgrade entropip."
+            )
+        names = [section.name for section in fields(cls)]
+        for name, table in tables.items():
+            if name not in names:
+                raise InputError(f"Unknown group of settings '{name}'. {hint(name, names)}")
+            if not isinstance(table, Mapping):
+                raise InputError(f"{name} must be a table of settings, not {table!r}.")
+        return cls(
+            build(tables.get("model", {})),
+            build_rule(tables.get("rule", {})),
+            AccountSettings.from_table(tables.get("account", {}), "account"),
+            Costs.from_table(tables.get("costs", {}), "costs"),
+            Guards.from_table(tables.get("guards", {}), "guards"),
+            DataSettings.from_table(_dates_as_text(tables.get("data", {})), "data"),
+        )
+
+    def to_tables(self) -> dict[str, Any]:
+        """Every setting, such that `from_tables` gives them back in any folder."""
+        tables = {"format": FORMAT, "model": to_table(self.model), "rule": rule_table(self.rule)}
+        groups = {name: getattr(self, name) for name in ("account", "costs", "guards", "data")}
+        plain = {
+            name: group.model_dump(mode="json", by_alias=True, exclude_none=True)
+            for name, group in groups.items()
+        }
+        for key in FILE_LISTS:
+            names = plain["data"][key]
+            plain["data"][key] = [n if n == "-" else str(Path(n).resolve()) for n in names]
+        return tables | plain
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.to_tables())
+
+
+def _dates_as_text(table: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML reads an unquoted date as a date, and a bare year as a number."""
+    return {
+        key: str(value)
+        if key in ("from", "to") and isinstance(value, datetime.date | int)
+        else value
+        for key, value in table.items()
+    }

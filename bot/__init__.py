@@ -1,0 +1,1 @@
+"""The command line, settings files, the daemon and its dashboard."""

@@ -1,0 +1,59 @@
+"""The `entropip` command: finds the subcommands and turns errors into exit statuses."""
+
+import importlib
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from bot.cli import commands
+
+
+def create_app() -> typer.Typer:
+    app = typer.Typer(
+        name="entropip",
+        no_args_is_help=True,
+        add_completion=False,
+        # Tracebacks with local values could show a database password.
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 when done, 2 when the user's input is wrong, and 1 otherwise."""
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows pipe may not have every character that the tables use.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        create_app()(args=arguments, prog_name="entropip")
+    except Exception as error:
+        from forecasting.errors import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"entropip {version('entropip')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Forecast the density of the next price change, and test trading on it after costs."""

@@ -1,0 +1,48 @@
+"""The options that choose history and say how to read it. Each is a key of `[data]`."""
+
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
+
+import typer
+
+_KEYS = {"start": "from", "end": "to"}
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Data")
+
+
+@dataclass(frozen=True)
+class ReadingOptions:
+    column: Annotated[
+        str | None, _option("--column", "NAME", "The column of values, if a file has several.")
+    ] = None
+
+    def table(self) -> dict[str, Any]:
+        """The options that were given, as settings."""
+        given = {key: value for key, value in asdict(self).items() if value not in (None, [])}
+        return {_KEYS.get(key, key): value for key, value in given.items()}
+
+
+@dataclass(frozen=True)
+class DataOptions(ReadingOptions):
+    files: Annotated[
+        list[str] | None,
+        _option("--data", "FILE", "A price file; repeat for several. Default: the ECB's rates."),
+    ] = None
+    instruments: Annotated[
+        list[str] | None,
+        _option("--instrument", "PAIR", "Such as EUR/USD, one a file. Default: from its name."),
+    ] = None
+    start: Annotated[
+        str | None, _option("--from", "TIME", "The first bar, in UTC. Earlier bars warm up.")
+    ] = None
+    end: Annotated[str | None, _option("--to", "TIME", "The last bar, in UTC, inclusive.")] = None
+    conversions: Annotated[
+        list[str] | None,
+        _option("--conversion", "FILE", "Rates that turn a cross into the account's currency."),
+    ] = None
+    factors: Annotated[
+        list[str] | None,
+        _option("--factor", "FILE", "A related series, for methods that read several."),
+    ] = None

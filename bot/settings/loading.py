@@ -1,0 +1,39 @@
+"""Layering a preset, `--set` and the data options into one set of tables."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from backtests.history.selection import FILE_LISTS
+from backtests.overrides import Tables, parse_value, with_overrides
+from bot.settings.files import find_settings, read_toml
+from forecasting.errors import InputError
+
+
+def load_tables(config: str, assignments: Sequence[str], data: Mapping[str, Any]) -> Tables:
+    """The tables of a preset or file, changed by `KEY=VALUE` texts and then by data options."""
+    path = find_settings(config)
+    tables = read_toml(path)
+    stored = tables.get("data")
+    if isinstance(stored, dict):
+        _anchor_files(stored, path.parent)
+        if "files" in data:
+            # The stored names belong to the stored files.
+            stored.pop("instruments", None)
+    overrides = dict(parse_assignment(text) for text in assignments)
+    return with_overrides(tables, overrides | {f"data.{key}": data[key] for key in data})
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not value.strip():
+        raise InputError(f"--set needs KEY=VALUE, such as model.window=500, not '{text}'.")
+    return key.strip().lower(), parse_value(value)
+
+
+def _anchor_files(data: Tables, folder: Path) -> None:
+    """A path in a settings file is relative to that file, wherever the command is run."""
+    for key in FILE_LISTS:
+        names = data.get(key)
+        if isinstance(names, list):
+            data[key] = [name if name == "-" else str(folder / str(name)) for name in names]

@@ -1,0 +1,78 @@
+"""The interface of a trading rule: one instrument's densities in, its stakes out."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from pydantic import Field
+
+from forecasting.arrays import Floats, Ints
+from forecasting.density import Densities, Point
+from forecasting.settings import Frozen
+
+BASIS_POINTS = 10_000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """What a rule may know beside the densities. The arrays have a row for each of them.
+
+    `cost` is what trading one unit of value is expected to cost at the next open, and
+    `financing` is the yearly fee on it. `instruments` counts those that share the account.
+    """
+
+    times: Ints
+    timeframe: int
+    bars_per_year: float
+    cost: Floats
+    financing: float
+    capital: float
+    instruments: int
+    point: Point
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """A rule's decisions, a row a bar.
+
+    `stake` is in the account's currency, and positive buys. The account leaves the position
+    alone while its value is within `slack` of the target. `risk` is the share of a position's
+    value that equity must cover; it acts like margin where it is the larger of the two.
+    """
+
+    move_bp: Floats
+    mass: Floats
+    stake: Floats
+    slack: Floats
+    risk: Floats
+
+    def __len__(self) -> int:
+        return len(self.stake)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Signals"]) -> "Signals":
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
+        return cls(*(np.concatenate(column) for column in columns))
+
+
+class Rule(Frozen):
+    """A rule has no state: each row's signal depends on that row alone.
+
+    The account's target is the sum of the last `hold` stakes.
+    """
+
+    hold: int = Field(default=1, ge=1, le=100_000)
+
+    @abstractmethod
+    def signals(self, densities: Densities, situation: Situation) -> Signals:
+        """Decide at each close. A density's origin is that close."""
+
+    @abstractmethod
+    def explain(self, move_bp: float, mass: float, stake: float) -> str:
+        """One sentence on why a signal did or did not ask for a trade."""
+
+    @property
+    def compounds(self) -> bool:
+        """Whether the account scales stakes and slack by equity over starting capital."""
+        return False
