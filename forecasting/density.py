@@ -56,18 +56,36 @@ class Density:
         """The middle of the tallest bin."""
         return self.point("mode")
 
+    @property
+    def variance(self) -> float:
+        middles = (self.offsets[:-1] + self.offsets[1:]) / 2 - self.change("mean")
+        return float(self.probabilities @ (middles**2 + np.diff(self.offsets) ** 2 / 12))
+
+    def change(self, kind: Point) -> float:
+        """The point forecast, as a change from the last known value."""
+        return float(self._as_row().change(kind)[0])
+
     def point(self, kind: Point) -> float:
-        return float(Densities.stack([self]).point(kind)[0])
+        return float(self.origin + self.change(kind))
 
     def quantile(self, level: float) -> float:
-        return float(Densities.stack([self]).quantile(level)[0])
+        return float(self._as_row().quantile(level)[0])
 
     def interval(self, coverage: float) -> tuple[float, float]:
         """The central interval that holds this share of the probability."""
         return self.quantile((1 - coverage) / 2), self.quantile((1 + coverage) / 2)
 
     def cdf(self, value: float) -> float:
-        return float(Densities.stack([self]).cdf(np.array([value], dtype=np.float64))[0])
+        return float(self._as_row().cdf(np.array([value], dtype=np.float64))[0])
+
+    def seen_from(self, origin: float) -> "Density":
+        """The same distribution, with its offsets measured from another value."""
+        return Density(origin, self.offsets + (self.origin - origin), self.probabilities)
+
+    def _as_row(self) -> "Densities":
+        offsets = np.array(self.offsets, dtype=np.float64, ndmin=2)
+        probabilities = np.array(self.probabilities, dtype=np.float64, ndmin=2)
+        return Densities(np.array([self.origin], dtype=np.float64), offsets, probabilities)
 
 
 @dataclass(frozen=True, eq=False)

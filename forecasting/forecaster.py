@@ -32,6 +32,10 @@ class Forecaster(Frozen):
             raise InputError(f"The horizon must be from 1 to {MAX_HORIZON:,}, not {horizon}.")
         _require_history(len(series), self.min_history)
         self.check_affordable(len(series), horizon)
+        return self.predict_ahead(series, horizon)
+
+    def predict_ahead(self, series: Series, horizon: int) -> list[Density]:
+        """`forecast` without its checks, for a modifier to call on the method inside it."""
         return [self.predict(series)] if horizon == 1 else self.predict_steps(series, horizon)
 
     def rolling(

@@ -55,6 +55,11 @@ class Series:
             raise InputError(f"Value {place + 1} of the series is {series.values[place]}.")
         if any(len(column) != len(series) for column in series._columns().values()):
             raise InputError("The columns of a series must have the same length.")
+        if series.others is not None:
+            if series.others.ndim != 2:
+                raise InputError("Series.others must be a table, with a column for each series.")
+            if not (np.abs(series.others) <= MAX_MAGNITUDE).all():
+                raise InputError("A related series holds a value that is missing or too large.")
         return series
 
     def __len__(self) -> int:

@@ -1,0 +1,68 @@
+"""Behaviour: will the series go down, stay flat or go up?"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from forecasting.arrays import Floats
+from forecasting.compiled import compiled
+from forecasting.partitions.cutting import Cut, cut_at
+from forecasting.partitions.partition import Partition
+from forecasting.partitions.symbolic import Symbolic
+from forecasting.registry import register
+from forecasting.series import Series
+
+Direction = Literal["down", "flat", "up"]
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The plain probabilities of the cells, and the cell with the most for its width."""
+
+    down: float
+    flat: float
+    up: float
+    decision: Direction
+
+
+@register("behaviour")
+class Behaviour(Symbolic):
+    """Three cells of the change. It is flat within `flat` × the window's mean absolute change.
+
+    The outer cells reach as far as the largest absolute change, so they are equally wide.
+
+    >>> Behaviour().outlook([1.0, 2.0, 1.0, 2.0, 1.0, 2.0, 1.0]).decision
+    'up'
+    """
+
+    flat: float = Field(default=0.25, gt=0, lt=1)
+
+    def outlook(self, series: Series | ArrayLike) -> Outlook:
+        (density,) = self.forecast(series)
+        if len(density.probabilities) == 1:
+            return Outlook(0.0, 1.0, 0.0, "flat")
+        move, reach = density.mode - density.origin, density.offsets[2]
+        down, flat, up = density.probabilities.tolist()
+        return Outlook(
+            down, flat, up, "up" if move > reach else "down" if move < -reach else "flat"
+        )
+
+    def cut(self, series: Series, start: int) -> Cut:
+        windows = Partition(window=self.window).windows(series, start)
+        reach = np.maximum(-windows.lows, windows.lows + windows.spans)
+        near = self.flat * _mean_sizes(windows.values, windows.first_end, windows.length)
+        return cut_at(windows, np.column_stack([-reach, -near, near, reach]))
+
+    @property
+    def max_bins(self) -> int:
+        return 3
+
+
+@compiled
+def _mean_sizes(changes: Floats, first_end: int, length: int) -> Floats:
+    sizes = np.abs(changes)
+    ends = range(first_end, len(changes) + 1)
+    return np.array([sizes[max(0, end - length) : end].mean() for end in ends])

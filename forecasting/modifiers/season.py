@@ -1,0 +1,114 @@
+"""Preparation by STL (Cleveland, Cleveland, McRae and Terpenning, 1990)."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from forecasting.arrays import Floats, Ints
+from forecasting.density import Density
+from forecasting.fields import Window
+from forecasting.modifiers.wrapper import Wrapper
+from forecasting.registry import register
+from forecasting.series import Series
+
+_DAY = 86_400 * 10**9
+# By the days from one value to the next: weeks, months and quarters in a year.
+_YEARLY = ((7, 7, 52), (28, 31, 12), (89, 92, 4))
+
+
+@register("stl")
+class Stl(Wrapper):
+    """Takes the season out of the last `window` values, afresh at each, and puts it back after.
+
+    The season is smoothed over `cycles` periods. It is left in where the window holds under
+    two periods, or its autocorrelation at `period` is under `significance` standard errors.
+    `multiplicative` applies while all values are positive.
+
+    >>> steps = Stl(period=3).forecast([1.0, 5.0, 3.0] * 4, horizon=3)
+    >>> [round(step.mean, 6) for step in steps]
+    [1.0, 5.0, 3.0]
+    """
+
+    window: Window = 700
+    period: Annotated[int, Field(ge=2, le=100_000)] | Literal["auto"] = "auto"
+    cycles: int = Field(default=13, ge=3, le=100_001)
+    multiplicative: bool = False
+    significance: float = Field(default=0.0, ge=0)
+
+    def predict(self, series: Series) -> Density:
+        return self.predict_steps(series, 1)[0]
+
+    def predict_steps(self, series: Series, horizon: int) -> list[Density]:
+        series = series[-(self.lookback or len(series)) :]
+        values, origin = series.values, float(series.values[-1])
+        period = _usual_period(series.times) if self.period == "auto" else self.period
+        if not self._has_season(values, period):
+            return self.inner.predict_ahead(series, horizon)
+        ratios = self.multiplicative and values.min() > 0
+        season = _season(np.log(values) if ratios else values, period, self.cycles | 1)
+        adjusted = values / np.exp(season) if ratios else values - season
+        ahead = self.inner.predict_ahead(
+            replace(series, values=adjusted, high=None, low=None), horizon
+        )
+        steps = []
+        for step, coming in zip(ahead, np.resize(season[-period:], horizon), strict=True):
+            scale, shift = (np.exp(coming), 0.0) if ratios else (1.0, coming)
+            offsets = step.offsets * scale + (step.origin * scale + shift - origin)
+            steps.append(Density(origin, offsets, step.probabilities))
+        return steps
+
+    @property
+    def lookback(self) -> int | None:
+        if self.window == "all":
+            return None
+        return max(self.window + 1, self.inner.lookback or self.inner.warmup)
+
+    @property
+    def warmup(self) -> int:
+        return self.lookback or self.inner.warmup
+
+    @property
+    def sequential(self) -> bool:
+        return False
+
+    def seconds(self, history: int) -> float:
+        length = min(history, self.lookback or history)
+        # The inner model starts afresh at every value.
+        afresh = self.inner.seconds(length) * (length if self.inner.sequential else 1)
+        return 5e-4 + 1.5e-6 * length + afresh
+
+    def _has_season(self, values: Floats, period: int) -> bool:
+        if period < 2 or len(values) < 2 * period or not np.ptp(values):
+            return False
+        if not self.significance:
+            return True
+        centred = values - values.mean()
+        sums = np.array([centred[lag:] @ centred[:-lag] for lag in range(1, period + 1)])
+        correlations = sums / (centred @ centred)
+        error = np.sqrt((1 + 2 * correlations[:-1] @ correlations[:-1]) / len(values))
+        return bool(correlations[-1] > self.significance * error)
+
+
+def _season(values: Floats, period: int, cycles: int) -> Floats:
+    from statsmodels.tsa.seasonal import STL
+
+    trend = int(np.ceil(1.5 * period / (1 - 1.5 / cycles))) | 1
+    # Degrees, jumps and two passes are the authors' advice for data without gross outliers.
+    jumps = {"seasonal_jump": cycles, "trend_jump": trend, "low_pass_jump": period}
+    jumps = {name: -(-span // 10) for name, span in jumps.items()}
+    fit = STL(values, period, cycles, trend, seasonal_deg=0, **jumps).fit(inner_iter=2)
+    return np.asarray(fit.seasonal)
+
+
+def _usual_period(times: Ints | None) -> int:
+    """A day of intraday values, a week of daily ones, a year of longer ones; else 1."""
+    if times is None:
+        return 1
+    step = int(np.median(np.diff(times)))
+    if 0 < step < _DAY:
+        return round(_DAY / step)
+    if step == _DAY:
+        return len(np.unique(times // _DAY % 7))
+    return next((count for low, high, count in _YEARLY if low <= step / _DAY <= high), 1)
