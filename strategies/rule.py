@@ -9,6 +9,7 @@ from pydantic import Field
 
 from forecasting.arrays import Floats, Ints
 from forecasting.density import Densities, Point
+from forecasting.errors import InputError
 from forecasting.settings import Frozen
 
 BASIS_POINTS = 10_000.0
@@ -49,6 +50,13 @@ class Signals:
 
     def __len__(self) -> int:
         return len(self.stake)
+
+    def check_finite(self, times: Ints) -> None:
+        """Stop a faulty model or rule before its numbers reach the account."""
+        sound = np.isfinite(self.stake + self.slack + self.risk + self.move_bp)
+        if not sound.all():
+            time = np.datetime64(int(times[sound.argmin()]), "ns").astype("datetime64[s]")
+            raise InputError(f"The model or the rule gave a number that is not finite at {time}Z.")
 
     @classmethod
     def concatenate(cls, parts: Sequence["Signals"]) -> "Signals":

@@ -1,0 +1,1 @@
+"""Two ways to run the account over a replay, with the same result."""

@@ -1,0 +1,161 @@
+"""Lining up the markets of a run on one clock, ready for either engine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from backtests.account.account import Account, Stakes
+from backtests.account.conversion import conversion_rates
+from backtests.account.costs import Tariff
+from backtests.account.records import QUOTE
+from backtests.account.tape import quotes_of
+from backtests.clock import iso
+from backtests.history.bars import Bars, Market
+from backtests.history.ecb import SOURCE as ECB
+from backtests.history.ecb import ecb_market
+from backtests.history.selection import with_others
+from backtests.instruments import Instrument
+from backtests.settings import Settings
+from forecasting.arrays import Ints, Records
+from forecasting.errors import InputError
+from forecasting.series import Series
+from strategies.rule import Signals
+
+MAX_INSTRUMENTS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """One instrument of a run. `bars` are those with a signal, and `steps` their tape rows.
+
+    `series` is what the model reads: the warm-up, then from `start` the closes of `bars`.
+    """
+
+    market: Market
+    series: Series
+    start: int
+    bars: Bars
+    tariff: Tariff
+    steps: Ints
+
+    @property
+    def instrument(self) -> Instrument:
+        return self.market.instrument
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """`tape` has a row for each of `times`, and a column for each leg."""
+
+    legs: tuple[Leg, ...]
+    times: Ints
+    tape: Records
+    notes: tuple[str, ...]
+
+    @property
+    def timeframe(self) -> int:
+        return self.legs[0].bars.timeframe
+
+    def open_account(self, settings: Settings) -> Account:
+        tariffs = [leg.tariff for leg in self.legs]
+        return Account(settings.account, tariffs, settings.rule, settings.guards)
+
+    def stakes(self, signals: Sequence[Signals]) -> Stakes:
+        """Each leg's signals on the common clock."""
+        stakes = Stakes(*(np.zeros(self.tape.shape) for _ in range(3)))
+        for k, (leg, own) in enumerate(zip(self.legs, signals, strict=True)):
+            stakes.stake[leg.steps, k], stakes.slack[leg.steps, k] = own.stake, own.slack
+            # A position stays risky while its market has no bar.
+            latest = np.searchsorted(leg.steps, np.arange(len(self.times)), "right") - 1
+            stakes.risk[:, k] = np.where(latest >= 0, own.risk[latest], 0.0)
+        return stakes
+
+
+def prepare(
+    settings: Settings,
+    markets: Sequence[Market],
+    conversions: Sequence[Market] = (),
+    factors: Sequence[Series] = (),
+) -> Replay:
+    """Check the markets, find the bars that get a signal, and lay them on a tape."""
+    _check_together(markets, conversions)
+    notes = [f"{one.source or one.instrument}: {n}" for one in markets for n in one.bars.notes]
+    chosen = []
+    for market in markets:
+        series = market.bars.series()
+        if settings.model.uses_others:
+            others = [other.bars.series() for other in markets if other is not market]
+            series = with_others(series, [*others, *factors])
+        chosen.append(_choose_bars(settings, market, series, notes))
+    times = chosen[0][2].times
+    for _, _, bars in chosen[1:]:
+        times = np.union1d(times, bars.times)
+    tape: Records = np.zeros((len(times), len(markets)), QUOTE)
+    legs, currency = [], settings.account.currency
+    for k, (market, (series, start, bars)) in enumerate(zip(markets, chosen, strict=True)):
+        tariff = settings.costs.tariff(market.instrument)
+        known = [*conversions, *markets, *_ecb_conversion(market, currency)]
+        rates = conversion_rates(market.instrument, bars, currency, known)
+        steps = np.searchsorted(times, bars.times)
+        tape[steps, k] = quotes_of(bars, tariff, rates)
+        legs.append(Leg(market, series, start, bars, tariff, steps))
+    return Replay(tuple(legs), times, tape, tuple(notes))
+
+
+def _check_together(markets: Sequence[Market], conversions: Sequence[Market]) -> None:
+    if not 1 <= len(markets) <= MAX_INSTRUMENTS:
+        raise InputError(f"A run takes 1 to {MAX_INSTRUMENTS} instruments, not {len(markets)}.")
+    for market in (*markets, *conversions):
+        market.bars.check_tradable(market.source or str(market.instrument))
+    names = [str(market.instrument) for market in markets]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"{name} is given twice. An account holds each instrument once.")
+    if len({market.bars.timeframe for market in markets}) > 1:
+        # A long bar's close would be known to the account before the short bars inside it.
+        raise InputError(
+            "The instruments' bars differ in length, so they cannot share an account. "
+            "Build bars of one length with --timeframe."
+        )
+
+
+def _choose_bars(
+    settings: Settings, market: Market, series: Series, notes: list[str]
+) -> tuple[Series, int, Bars]:
+    """The series up to the period's end, the first signal's row, and the bars from there."""
+    assert series.times is not None
+    name, warmup = market.source or str(market.instrument), settings.model.warmup
+    earliest, latest = settings.data.period()
+    first = int(np.searchsorted(series.times, earliest))
+    stop = int(np.searchsorted(series.times, latest, "right"))
+    if first >= stop:
+        raise InputError(
+            f"{name} has no bars between --from and --to. "
+            f"It runs from {iso(series.times[0])} to {iso(series.times[-1])}."
+        )
+    if stop < warmup:
+        raise InputError(
+            f"Too little history: the model needs {warmup:,} bars for its first signal, and "
+            f"{name} has {stop:,}{' up to --to' if stop < len(series) else ''}. "
+            "Give more bars, or lower model.window."
+        )
+    start = max(first, warmup - 1)
+    if settings.data.start and start > first:
+        notes.append(
+            f"{market.instrument}: signals start at {iso(series.times[start])}, after --from, "
+            f"because the model first needs {warmup:,} bars."
+        )
+    skipped = len(market.bars) - len(series)
+    bars = market.bars[skipped + start : skipped + stop]
+    if len(bars) > 1 and np.ptp(bars.close) == 0:
+        notes.append(f"{market.instrument}: the price is flat, so there is nothing to trade.")
+    return series[:stop], start, bars
+
+
+def _ecb_conversion(market: Market, currency: str) -> list[Market]:
+    """A cross from the ECB's rates can be converted by them too."""
+    pair = market.instrument
+    if market.source != ECB or currency in (pair.base, pair.quote):
+        return []
+    return [ecb_market(Instrument(pair.quote, currency))]
