@@ -76,8 +76,13 @@ class Settings:
             plain["data"][key] = [n if n == "-" else str(Path(n).resolve()) for n in names]
         return tables | plain
 
-    def to_toml(self) -> str:
-        return tomli_w.dumps(self.to_tables())
+    def to_toml(self, *, folders: bool = True) -> str:
+        """The text of a settings file. Without `folders`, data files go by their bare names."""
+        tables = self.to_tables()
+        if not folders:
+            for key in FILE_LISTS:
+                tables["data"][key] = [Path(name).name for name in tables["data"][key]]
+        return tomli_w.dumps(tables)
 
 
 def _dates_as_text(table: Mapping[str, Any]) -> dict[str, Any]:

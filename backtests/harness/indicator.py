@@ -1,0 +1,103 @@
+"""The forecast density as a backtrader indicator."""
+
+import array
+
+import backtrader as bt
+import numpy as np
+
+from backtests.harness.feed import BarsFeed, from_day_numbers
+from forecasting.arrays import Floats
+from forecasting.density import Densities, Density
+from forecasting.partitions.partition import Partition
+from forecasting.series import Series
+from strategies.published import PublishedRule
+
+
+class DensityIndicator(bt.Indicator):
+    """At each close, the density of the next close. It works on any feed or line.
+
+    `model` is any forecaster, and the published one by default. `lower` and `upper` bound the
+    central interval of `coverage`. `move_bp`, `mass` and `stake` are those of `rule`, a
+    `PublishedRule`. `density` is the current bar's whole `Density`.
+    """
+
+    lines = ("mean", "mode", "lower", "upper", "move_bp", "mass", "stake")
+    params = (("model", None), ("rule", None), ("coverage", 0.9))
+
+    def __init__(self) -> None:
+        self._model = self.p.model or Partition()
+        self._rule = self.p.rule or PublishedRule()
+        self.addminperiod(self._model.warmup)
+        self._stream = self._model.stream()
+        self._absorbed = 0
+        self._densities, self._first_bar = Densities.stack([]), 0
+
+    @property
+    def density(self) -> Density:
+        return self._densities[len(self) - 1 - self._first_bar]
+
+    def prenext(self) -> None:
+        self._absorb_last_bar()
+
+    def next(self) -> None:
+        self._absorb_last_bar()
+        # A replayed feed shows one bar several times as it forms, so forecast on a copy.
+        trial = self._model.stream(
+            {name: np.copy(part) for name, part in self._stream.snapshot().items()}
+        )
+        self._densities, self._first_bar = trial.push(self._current), len(self) - 1
+        for name, values in self._columns().items():
+            getattr(self.lines, name)[0] = float(values[0])
+
+    def oncestart(self, start: int, end: int) -> None:
+        """`once` covers the first bar too."""
+
+    def once(self, start: int, end: int) -> None:
+        start = self._minperiod - 1
+        if start >= end:
+            return
+        # A line that is itself an indicator is empty during its own warm-up.
+        begin = self.data._minperiod - 1
+        columns = {name: np.array(line.array[begin:end]) for name, line in self._inputs().items()}
+        self._densities = self._model.rolling(_series(columns, 0), start - begin)
+        self._first_bar = start
+        for name, values in self._columns().items():
+            getattr(self.lines, name).array[start:end] = array.array("d", values.tobytes())
+
+    def _absorb_last_bar(self) -> None:
+        """Hand the stream the bar before this one, once that is final."""
+        seen = len(self.data) - self.data._minperiod
+        if seen > self._absorbed:
+            self._stream.skip(self._current)
+            self._absorbed += 1
+        if seen >= 0:
+            columns = {name: np.array([line[0]]) for name, line in self._inputs().items()}
+            self._current: Series = _series(columns, self._absorbed)
+
+    def _inputs(self) -> dict[str, bt.LineBuffer]:
+        data = self.data
+        if not isinstance(data, bt.AbstractDataBase):
+            return {"close": data.lines[0]}
+        closes_only = isinstance(data, BarsFeed) and data.p.dataname.closes_only
+        names = ("close", "datetime") if closes_only else ("close", "datetime", "high", "low")
+        return {name: getattr(data.lines, name) for name in names}
+
+    def _columns(self) -> dict[str, Floats]:
+        densities, tail = self._densities, (1 - self.p.coverage) / 2
+        move_bp, mass = self._rule.measure(densities, self._model.point)
+        return {
+            "mean": densities.point("mean"),
+            "mode": densities.point("mode"),
+            "lower": densities.quantile(tail),
+            "upper": densities.quantile(1 - tail),
+            "move_bp": move_bp,
+            "mass": mass,
+            "stake": self._rule.stakes(move_bp, mass),
+        }
+
+
+def _series(columns: dict[str, Floats], first: int) -> Series:
+    times = from_day_numbers(columns["datetime"]) if "datetime" in columns else None
+    ranged = "high" in columns and np.isfinite(columns["high"] + columns["low"]).all()
+    high, low = (columns["high"], columns["low"]) if ranged else (None, None)
+    return Series.of(Series(columns["close"], times, high, low, first=first))

@@ -1,0 +1,1 @@
+"""Figures that describe a result and say whether it is real."""

@@ -1,0 +1,65 @@
+"""Whether one backtest's result differs from luck, in plain words."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from backtests.clock import iso
+from backtests.statistics.sharpe import Sharpe
+from forecasting.arrays import Floats, Ints
+
+# Two-sided, at the 5% level.
+_SURE = 0.975
+_MIN_ACTIVE_BARS = 30
+
+Finding = Literal["ruin", "no trades", "too short", "no edge", "loss", "possible edge"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`confidence` is the probabilistic Sharpe ratio of the profit a bar, after costs."""
+
+    finding: Finding
+    headline: str
+    details: tuple[str, ...]
+    confidence: float
+    t_before_costs: float
+    t_after_costs: float
+
+
+def judge(times: Ints, equity: Floats, paid: Floats, orders: int) -> Verdict:
+    """Test the mean profit a bar against zero. `paid` is the running total of costs."""
+    ruined = np.flatnonzero(equity <= 0)
+    alive = slice(ruined[0] + 1 if len(ruined) else len(equity))
+    profits = np.diff(equity[alive])
+    net, gross = Sharpe.of(profits), Sharpe.of(profits + np.diff(paid[alive]))
+    confidence, active = net.probability_above(), int(np.count_nonzero(profits))
+    evidence = (
+        f"The profit a bar has t = {gross.t_statistic:.2f} before costs and "
+        f"t = {net.t_statistic:.2f} after them. Luck alone usually gives between −2 and 2."
+    )
+    finding: Finding
+    details: tuple[str, ...] = (evidence,)
+    if len(ruined):
+        finding, headline = "ruin", "The account was wiped out."
+        ended = f"Equity fell to zero or below on the bar of {iso(times[ruined[0]])}"
+        details = (f"{ended}. Everything was closed, and trading ended.", evidence)
+    elif not orders:
+        finding, headline = "no trades", "No trades, so no evidence of an edge."
+        details = ("No signal led to an order in this period.",)
+    elif active < _MIN_ACTIVE_BARS:
+        finding, headline = "too short", "Too few trades to tell this result from luck."
+        details = (f"A position was held on only {active} bars, which is no evidence of an edge.",)
+    elif confidence >= _SURE:
+        finding, headline = "possible edge", "The profit after costs is more than luck explains."
+        caution = (
+            "That holds only if this is the first setting you tried. "
+            "If you tried several, judge them together with entropip sweep."
+        )
+        details = (evidence, caution)
+    elif confidence <= 1 - _SURE:
+        finding, headline = "loss", "No edge: the loss after costs is more than bad luck."
+    else:
+        finding, headline = "no edge", "No edge: this result cannot be told from luck."
+    return Verdict(finding, headline, details, confidence, gross.t_statistic, net.t_statistic)

@@ -1,0 +1,85 @@
+"""`entropip backtest`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bot.cli.data_options import DataOptions
+from bot.cli.groups import with_groups
+from bot.cli.options import Json, SettingOptions
+from bot.cli.output import console, print_json, print_notes, progress_bar
+
+if TYPE_CHECKING:
+    from backtests.result import Result
+
+DEFAULT_FOLDER = Path("results", "backtest")
+
+
+class Engine(StrEnum):
+    BACKTRADER = "backtrader"
+    FAST = "fast"
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Trading")(backtest)
+
+
+@with_groups
+def backtest(
+    data: DataOptions,
+    options: SettingOptions,
+    engine: Annotated[
+        Engine, typer.Option(help="Both give the same result; fast is compiled.")
+    ] = Engine.BACKTRADER,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help=f"Where to write the report and tables. Default: {DEFAULT_FOLDER.as_posix()}, "
+            "or nowhere with --json.",
+        ),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Replay history with costs, and say whether the result differs from luck."""
+    from backtests import run
+    from backtests.atomic import make_folder
+    from backtests.outputs import summary_content, write_outputs
+
+    settings = options.load(data)
+    markets = settings.data.markets()
+    folder = out or (None if as_json else DEFAULT_FOLDER)
+    if folder is not None:
+        make_folder(folder)
+    with progress_bar() as progress:
+        result = run.backtest(
+            settings, markets, engine=engine.value, progress=progress, diagnose=folder is not None
+        )
+        if folder is not None:
+            progress("Writing the report", 0, 1)
+            write_outputs(result, folder)
+    print_notes(result.replay.notes)
+    if as_json:
+        print_json(summary_content(result))
+    else:
+        _print_summary(result, folder or DEFAULT_FOLDER)
+
+
+def _print_summary(result: "Result", folder: Path) -> None:
+    from rich.table import Table
+
+    from backtests.report import words
+
+    table = Table(box=None, show_header=False, padding=(0, 2))
+    table.add_column()
+    table.add_column(justify="right")
+    for row in words.headline_figures(result.summary, result.settings.account.currency):
+        table.add_row(*row)
+    screen = console()
+    screen.print(words.title(result), style="bold")
+    screen.print(words.subtitle(result), "", table, "", sep="\n")
+    screen.print(result.verdict.headline, style="bold")
+    screen.print(*result.verdict.details, "", sep="\n")
+    screen.print(f"Report: {(folder / 'report.html').resolve()}", soft_wrap=True)
