@@ -1,1 +1,5 @@
 """Standard methods to compare with."""
+
+from forecasting.baselines.garch import Garch
+
+__all__ = ["Garch"]
