@@ -4,6 +4,7 @@ import itertools
 from abc import abstractmethod
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from forecasting.arrays import Floats, Ints
 from forecasting.errors import InputError
@@ -11,6 +12,7 @@ from forecasting.settings import Frozen
 from forecasting.windows import Windows
 
 MAX_CONTINUATIONS = 1_000_000
+_CELLS_AT_ONCE = 4_000_000
 
 
 class SymbolModel(Frozen):
@@ -32,9 +34,17 @@ class SymbolModel(Frozen):
 
     def log_probability(self, symbols: Ints, alphabet: int, key: int = 0) -> float:
         """The natural logarithm of the probability of the whole series."""
-        steps = [self.predict(symbols[:end], alphabet, key)[a] for end, a in enumerate(symbols)]
-        with np.errstate(divide="ignore"):
-            return float(np.log(steps).sum())
+        symbols = checked_symbols(symbols, alphabet)
+        total, rows = 0.0, max(1, _CELLS_AT_ONCE // alphabet)
+        for first in range(0, len(symbols), rows):
+            actual = symbols[first : first + rows]
+            keys = np.full(len(actual), key, np.int64)
+            forecasts = self.rolling(
+                Windows.over_symbols(symbols, alphabet, first, len(symbols), keys)
+            )
+            with np.errstate(divide="ignore"):
+                total += np.log(forecasts[np.arange(len(actual)), actual]).sum()
+        return float(total)
 
     def continuations(self, symbols: Ints, alphabet: int, steps: int, key: int = 0) -> Floats:
         """The joint probabilities of the next `steps` symbols, with an axis for each."""
@@ -51,6 +61,24 @@ class SymbolModel(Frozen):
     def seconds(self, length: int, alphabet: int) -> float:
         """Roughly how long a row of `rolling` takes, so that a hopeless job can be refused."""
         return 0.0
+
+    @property
+    def uses_key(self) -> bool:
+        """Whether `key` may matter. If not, a forecast can be reused for the same symbols."""
+        return True
+
+
+def checked_symbols(symbols: ArrayLike, alphabet: int) -> Ints:
+    """The symbols as an array. Compiled code trusts them to be within the alphabet."""
+    given = np.asarray(symbols)
+    whole = given.astype(np.int64, order="C", copy=False)
+    if (
+        alphabet < 1
+        or given.ndim != 1
+        or ((whole < 0) | (whole >= alphabet) | (whole != given)).any()
+    ):
+        raise InputError(f"Symbols must be one row of whole numbers from 0 to {alphabet - 1}.")
+    return whole
 
 
 def check_continuations(alphabet: int, steps: int) -> None:

@@ -1,5 +1,7 @@
 """A window that slides over values, cut into equal bins afresh at every step."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,9 +71,16 @@ class Windows:
     def of_symbols(cls, symbols: Ints, alphabet: int, key: int = 0) -> "Windows":
         """One row that holds exactly these symbols."""
         count = len(symbols)
-        values = np.asarray(symbols, dtype=np.float64)
-        lows, spans = np.zeros(1), np.full(1, float(alphabet))
-        return cls(values, count, max(count, 1), alphabet, lows, spans, np.full(1, key, np.int64))
+        return cls.over_symbols(symbols, alphabet, count, max(count, 1), np.full(1, key, np.int64))
+
+    @classmethod
+    def over_symbols(
+        cls, symbols: Ints, alphabet: int, first_end: int, length: int, keys: Ints
+    ) -> "Windows":
+        """A row for each key, sliding over values that are symbols already."""
+        values = np.ascontiguousarray(symbols, dtype=np.float64)
+        lows, spans = np.zeros(len(keys)), np.full(len(keys), float(alphabet))
+        return cls(values, first_end, length, alphabet, lows, spans, keys)
 
     def __len__(self) -> int:
         return len(self.lows)
@@ -80,3 +89,21 @@ class Windows:
         end = self.first_end + row
         values = self.values[max(0, end - self.length) : end]
         return quantise(values, self.lows[row], self.spans[row], self.bins)
+
+    @property
+    def sizes(self) -> Ints:
+        """How many values each row holds."""
+        return np.minimum(self.first_end + np.arange(len(self)), self.length)
+
+    def runs(self, *also: Ints) -> Iterator[tuple[slice, Ints, int]]:
+        """Stretches of rows that share their bins, and their entry in each of `also`.
+
+        Yields the rows, the symbols that they cover, and the first row's end among those.
+        """
+        changed = np.any([np.diff(column) != 0 for column in (self.lows, self.spans, *also)], 0)
+        cuts = [0, *(np.flatnonzero(changed) + 1).tolist(), len(self)] if len(self) else []
+        for first, stop in itertools.pairwise(cuts):
+            begin = max(0, self.first_end + first - self.length)
+            values = self.values[begin : self.first_end + stop - 1]
+            symbols = quantise(values, self.lows[first], self.spans[first], self.bins)
+            yield slice(first, stop), symbols, self.first_end + first - begin

@@ -1,0 +1,1 @@
+"""The ID3 tree and the random forest."""
