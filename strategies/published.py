@@ -36,11 +36,12 @@ class PublishedRule(Rule):
         return change / densities.origin * BASIS_POINTS, mass
 
     def stakes(self, move_bp: Floats, mass: Floats) -> Floats:
-        trades = (np.abs(move_bp) >= self.threshold) & (mass >= self.min_probability - TIE)
+        large = np.abs(move_bp) >= self.threshold - ROUNDING
+        trades = large & (mass >= self.min_probability - TIE)
         return np.where(trades, self.lot * move_bp * mass, 0.0)
 
     def explain(self, move_bp: float, mass: float, stake: float) -> str:
-        if abs(move_bp) < self.threshold:
+        if abs(move_bp) < self.threshold - ROUNDING:
             return f"The move of {move_bp:+.2f} bp is under the threshold of {self.threshold:g} bp."
         if mass < self.min_probability - TIE:
             return f"The mass of {mass:.2f} is under the minimum of {self.min_probability:g}."

@@ -14,7 +14,7 @@ def rollovers(start: int, end: int) -> tuple[Ints, Ints]:
     days = np.arange(start // DAY - 1, end // DAY + 2).astype("datetime64[D]")
     local = pd.DatetimeIndex(days[np.is_busday(days)]) + pd.Timedelta(hours=17)
     times = local.tz_localize(NEW_YORK).tz_convert(None).to_numpy().astype("datetime64[ns]")
-    return times.view(np.int64), np.where(local.weekday == _WEDNESDAY, 3, 1)
+    return times.view(np.int64), np.where(local.day_of_week == _WEDNESDAY, 3, 1)
 
 
 def nights(times: Ints, timeframe: int, previous: int | None = None) -> tuple[Ints, Ints]:

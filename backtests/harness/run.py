@@ -26,7 +26,7 @@ def run_backtrader(
 ) -> Trading:
     cerebro = bt.Cerebro(stdstats=False)
     for k, leg in enumerate(replay.legs):
-        feed = _LegFeed(dataname=leg.bars)
+        feed = _LegFeed(dataname=leg.bars)  # type: ignore[call-arg]
         feed.leg = k
         cerebro.adddata(feed, name=str(leg.instrument))
     broker = AccountBroker(account, replay)

@@ -1,0 +1,57 @@
+import math
+
+import numpy as np
+from pytest import approx
+from scipy import stats
+
+from backtests.clock import DAY, HOUR
+from backtests.statistics.sharpe import Sharpe, expected_best
+from backtests.statistics.summary import Summary, bars_per_year
+from backtests.statistics.verdict import judge
+
+
+def test_the_worked_deflated_sharpe_ratio():
+    assert expected_best(100, 0.5 / 250) == approx(0.113172, abs=1e-6)
+    sharpe = Sharpe(2.5 / math.sqrt(250), 1250, skew=-3, kurtosis=10)
+    assert sharpe.deflated(100, 0.5 / 250) == approx(0.900397, abs=1e-6)
+
+
+def test_the_moments_equal_scipys():
+    returns = np.random.default_rng(0).gamma(2, size=500) - 1.9
+    sharpe = Sharpe.of(returns)
+    assert sharpe.t_statistic == approx(stats.ttest_1samp(returns, 0).statistic)
+    assert sharpe.skew == approx(stats.skew(returns))
+    assert sharpe.kurtosis == approx(stats.kurtosis(returns, fisher=False))
+
+
+def test_a_year_has_the_bars_that_the_data_has():
+    hours = HOUR * np.arange(24 * 7 * 520)
+    assert bars_per_year(hours) == approx(8766)
+    assert bars_per_year(hours[hours // DAY % 7 < 5]) == approx(6240, rel=0.01)
+
+
+def test_the_summary_of_a_curve():
+    summary = Summary.of(DAY * np.arange(4), np.array([100.0, 120, 90, 110]), 100, 3, 5.0)
+    assert (summary.net_profit, summary.gross_profit, summary.max_drawdown) == (10, 15, 0.25)
+
+
+def verdict_of(profits, orders=10):
+    equity = 1e6 + np.cumsum(profits)
+    return judge(HOUR * np.arange(len(equity)), equity, np.zeros(len(equity)), orders)
+
+
+def test_luck_passes_for_an_edge_at_the_stated_rate():
+    rng = np.random.default_rng(1)
+    findings = [verdict_of(rng.standard_t(4, 500)).finding for _ in range(2000)]
+    assert findings.count("possible edge") / 2000 == approx(0.025, abs=0.01)
+
+
+def test_a_real_drift_is_told_from_luck():
+    profits = np.random.default_rng(2).normal(0.2, 1, 2000)
+    assert verdict_of(profits).finding == "possible edge"
+    assert verdict_of(-profits).finding == "loss"
+
+
+def test_a_handful_of_wins_proves_nothing():
+    assert verdict_of(np.linspace(1, 2, 15)).finding == "too short"
+    assert verdict_of(np.zeros(100), orders=0).finding == "no trades"

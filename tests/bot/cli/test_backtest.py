@@ -1,0 +1,100 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from tests.support import random_market, write_bars
+
+SUMMARY = "bars orders final_equity gross_profit costs net_profit sharpe max_drawdown"
+
+
+@pytest.fixture
+def prices(tmp_path):
+    return write_bars(tmp_path / "eurusd.csv", random_market().bars)
+
+
+def test_with_no_data_it_trades_three_pairs_of_the_ecb(entropip):
+    outcome = entropip("backtest", "--from", "2019", "--to", "2020")
+    assert outcome.status == 0
+    assert "EUR/USD, GBP/USD, USD/CHF" in outcome.out
+    assert "closes only" in Path("results/backtest/report.html").read_text(encoding="utf-8")
+
+
+def test_the_files_follow_the_contract_and_agree(entropip, prices):
+    summary = entropip("backtest", "--data", prices, "--out", "run", "--json").json
+    assert set(SUMMARY.split()) <= set(summary)
+    assert json.loads(Path("run/summary.json").read_text(encoding="utf-8")) == summary
+    signals, orders, equity = (pd.read_csv(f"run/{n}.csv") for n in ("signals", "orders", "equity"))
+    assert list(signals) == ["time", "instrument", "close", "move_bp", "mass", "stake"]
+    assert list(orders) == ["time", "instrument", "units", "price", "cost"]
+    assert list(equity) == ["time", "equity"]
+    assert signals.iloc[0, :2].tolist() == ["2024-01-30T04:00:00Z", "EUR/USD"]
+    assert len(signals) == len(equity) == summary["bars"] == 200
+    assert len(orders) == summary["orders"] > 0
+    assert equity["equity"].iloc[-1] == approx(summary["final_equity"])
+    financing = summary["costs_by_kind"]["financing"]
+    assert orders["cost"].sum() + financing == approx(summary["costs"])
+
+
+def test_the_written_settings_repeat_the_run_from_another_folder(entropip, prices, monkeypatch):
+    changes = ["--set", "model.window=300", "--set", "rule.hold=2", "--to", "2024-02-01"]
+    first = entropip("backtest", "--data", prices.name, *changes, "--out", "run", "--json").json
+    monkeypatch.chdir("run")
+    assert entropip("backtest", "--config", "config.toml", "--json").json == first
+    assert entropip("backtest", "--data", prices, "--json").json != first
+
+
+def test_new_contents_at_the_same_path_give_a_new_result(entropip, prices):
+    first = entropip("backtest", "--data", prices, "--json").json
+    write_bars(prices, random_market(seed=1).bars)
+    assert entropip("backtest", "--data", prices, "--json").json != first
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--data", "eurusd-missing.csv"], "eurusd-missing.csv"),
+        (["--set", "model.windw=5"], "model.window"),
+        (["--set", "window=5"], "model.window"),
+        (["--set", "rules.hold=2"], "'rule'"),
+        (["--set", "model.method=markof"], "markov"),
+        (["--set", "model.bins=0"], "model.bins"),
+        (["--set", "rule.hold=1.5"], "rule.hold"),
+        (["--set", "rule.min_probability=2"], "rule.min_probability"),
+        (["--set", "rule.lot=nan"], "rule.lot"),
+        (["--set", "account.capital=-1"], "account.capital"),
+        (["--set", "costs.profile=free"], "costs.profile"),
+        (["--set", "rule.hold"], "KEY=VALUE"),
+        (["--set", "model.window=90000"], "Too little history"),
+        (["--config", "publishd"], "published"),
+        (["--from", "someday"], "--from"),
+        (["--from", "2020", "--to", "2019"], "after --to"),
+        (["--from", "2200"], "no bars"),
+        (["--instrument", "euro"], "EUR/USD"),
+        (["--out", "eurusd.csv"], "eurusd.csv"),
+    ],
+)
+def test_bad_input_gets_a_short_message(entropip, prices, arguments, message):
+    outcome = entropip("backtest", *arguments, "--json")
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
+    assert len(outcome.err) < 500
+
+
+def test_a_failed_run_leaves_the_earlier_files_whole(entropip, prices):
+    entropip("backtest", "--data", prices, "--out", "run")
+    before = {path: path.read_bytes() for path in Path("run").iterdir()}
+    assert entropip("backtest", "--data", prices, "--out", "run", "--to", "2024-01-05").status == 2
+    assert {path: path.read_bytes() for path in Path("run").iterdir()} == before
+    assert len(before) == 6
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, bot.cli.app; bot.cli.app.create_app(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "typer" in loaded.split()
+    assert not {"numpy", "pandas", "numba", "sqlalchemy", "ccxt", "pydantic"} & set(loaded.split())

@@ -1,0 +1,23 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import forecasting
+
+HEADER = "from forecasting.compiled import compiled, inlined\n"
+
+
+def test_a_cached_kernel_notices_a_change_in_another_file(tmp_path):
+    caller = "from step import step\n@compiled\ndef kernel():\n    return step()\nprint(kernel())\n"
+    root = Path(forecasting.__file__).parents[1]
+    (tmp_path / "caller.py").write_text(
+        f"import sys; sys.path.append({str(root)!r})\n{HEADER}{caller}"
+    )
+
+    def result_with(value):
+        (tmp_path / "step.py").write_text(f"{HEADER}@inlined\ndef step():\n    return {value}\n")
+        command = [sys.executable, "-B", str(tmp_path / "caller.py")]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+    assert [result_with(1), result_with(22)] == ["1", "22"]
+    assert list(tmp_path.glob("__pycache__/caller*.nbi"))
