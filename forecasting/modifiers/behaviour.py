@@ -9,6 +9,7 @@ from pydantic import Field
 
 from forecasting.arrays import Floats
 from forecasting.compiled import compiled
+from forecasting.density import Density
 from forecasting.partitions.cutting import Cut, cut_at
 from forecasting.partitions.partition import Partition
 from forecasting.partitions.symbolic import Symbolic
@@ -27,6 +28,15 @@ class Outlook:
     up: float
     decision: Direction
 
+    @classmethod
+    def of(cls, density: Density) -> "Outlook":
+        """From the density that `Behaviour` gives the next value."""
+        if len(density.probabilities) == 1:
+            return cls(0.0, 1.0, 0.0, "flat")
+        move, reach = density.change("mode"), density.offsets[2]
+        down, flat, up = density.probabilities.tolist()
+        return cls(down, flat, up, "up" if move > reach else "down" if move < -reach else "flat")
+
 
 @register("behaviour")
 class Behaviour(Symbolic):
@@ -41,14 +51,8 @@ class Behaviour(Symbolic):
     flat: float = Field(default=0.25, gt=0, lt=1)
 
     def outlook(self, series: Series | ArrayLike) -> Outlook:
-        (density,) = self.forecast(series)
-        if len(density.probabilities) == 1:
-            return Outlook(0.0, 1.0, 0.0, "flat")
-        move, reach = density.mode - density.origin, density.offsets[2]
-        down, flat, up = density.probabilities.tolist()
-        return Outlook(
-            down, flat, up, "up" if move > reach else "down" if move < -reach else "flat"
-        )
+        """The next change by its cells."""
+        return Outlook.of(self.forecast(series)[0])
 
     def cut(self, series: Series, start: int) -> Cut:
         windows = Partition(window=self.window).windows(series, start)

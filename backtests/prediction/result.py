@@ -1,0 +1,123 @@
+"""The densities of a series' next values, with what is needed to show them."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from backtests.clock import iso
+from backtests.prediction.calendar import coming_times
+from backtests.settings import Settings
+from forecasting.arrays import Floats, Ints
+from forecasting.density import Densities, Density
+from forecasting.errors import InputError
+from forecasting.modifiers.behaviour import Behaviour, Outlook
+from forecasting.series import Series
+from forecasting.tables import to_table
+
+COVERAGES = (0.5, 0.9)
+MAX_COVERAGES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """`coverages` are those of the central intervals, narrowest first."""
+
+    name: str
+    series: Series
+    settings: Settings
+    steps: Sequence[Density]
+    coverages: tuple[float, ...]
+    outlook: Outlook | None
+    notes: tuple[str, ...]
+
+    @cached_property
+    def densities(self) -> Densities:
+        return Densities.stack(self.steps)
+
+    @cached_property
+    def times(self) -> Ints | None:
+        return coming_times(self.series.times, len(self.steps))
+
+    @property
+    def method(self) -> str:
+        return str(to_table(self.settings.model)["method"])
+
+    def interval(self, coverage: float) -> tuple[Floats, Floats]:
+        """The low and the high end at every step."""
+        low, high = (self.densities.quantile((1 + side * coverage) / 2) for side in (-1, 1))
+        return low, high
+
+    def rise_probabilities(self) -> Floats:
+        """Each step's probability of a value above the last known one."""
+        return 1 - self.densities.cdf(self.densities.origin)
+
+    def content(self) -> dict[str, Any]:
+        """What `forecast --json` prints."""
+        intervals = {coverage: self.interval(coverage) for coverage in self.coverages}
+        means, modes = self.densities.point("mean"), self.densities.point("mode")
+        medians, rises = self.densities.quantile(0.5), self.rise_probabilities()
+        steps = [
+            {
+                "step": k + 1,
+                "time": None if self.times is None else iso(self.times[k]),
+                "mean": means[k],
+                "mode": modes[k],
+                "median": medians[k],
+                "probability_up": rises[k],
+                "intervals": [
+                    {"coverage": coverage, "low": low[k], "high": high[k]}
+                    for coverage, (low, high) in intervals.items()
+                ],
+                "edges": step.edges,
+                "probabilities": step.probabilities,
+            }
+            for k, step in enumerate(self.steps)
+        ]
+        return {
+            "series": self.name,
+            "method": self.method,
+            "values": len(self.series),
+            "last_time": None if self.series.times is None else iso(self.series.times[-1]),
+            "last_value": self.series.values[-1],
+            "behaviour": None if self.outlook is None else asdict(self.outlook),
+            "notes": self.notes,
+            "steps": steps,
+        }
+
+
+def read_history(settings: Settings) -> tuple[str, Series]:
+    """The name and the values of the series in `settings.data`, between its `from` and `to`."""
+    name, series = settings.data.series()
+    if series.times is not None:
+        series = series[int(np.searchsorted(series.times, settings.data.period()[0])) :]
+    if not len(series):
+        raise InputError(f"{name} has no values between --from and --to.")
+    return name, series
+
+
+def predict(
+    settings: Settings,
+    name: str,
+    series: Series,
+    horizon: int = 1,
+    coverages: Sequence[float] = COVERAGES,
+) -> Prediction:
+    """Forecast the next `horizon` values of a series with `settings.model`."""
+    if len(coverages) > MAX_COVERAGES or not all(0 < share < 1 for share in coverages):
+        raise InputError(
+            f"Give up to {MAX_COVERAGES} intervals, each above 0 and below 100 percent."
+        )
+    model, notes = settings.model, []
+    steps = model.forecast(series, horizon)
+    if len(series) < model.warmup:
+        notes.append(
+            f"The model can use {model.warmup:,} values, and {name} has only {len(series):,}."
+        )
+    if series.others is not None and not model.uses_others:
+        notes.append(f"Only {name} is used: this method does not read related series.")
+    outlook = Outlook.of(steps[0]) if isinstance(model, Behaviour) else None
+    shares = tuple(sorted(set(coverages)))
+    return Prediction(name, series, settings, steps, shares, outlook, tuple(notes))

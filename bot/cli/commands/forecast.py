@@ -1,0 +1,94 @@
+"""`entropip forecast`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bot.cli.data_options import DataOptions
+from bot.cli.groups import with_groups
+from bot.cli.options import Json, SettingOptions
+from bot.cli.output import console, print_json, print_notes
+
+if TYPE_CHECKING:
+    from backtests.prediction.result import Prediction
+
+DEFAULT_FOLDER = Path("results", "forecast")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Forecasting")(forecast)
+
+
+@with_groups
+def forecast(
+    data: DataOptions,
+    options: SettingOptions,
+    horizon: Annotated[int, typer.Option(metavar="H", help="How many values to forecast.")] = 1,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Short for --set model.method=NAME.")
+    ] = None,
+    intervals: Annotated[
+        list[float] | None,
+        typer.Option(
+            "--interval",
+            metavar="PERCENT",
+            help="A central interval to show; repeat for several. Default: 50 and 90.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help=f"Where to write the fan chart. Default: {DEFAULT_FOLDER.as_posix()}, "
+            "or nowhere with --json.",
+        ),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Forecast the density of each of a series' next values, from those between --from and --to."""
+    from backtests.atomic import make_folder
+    from backtests.prediction.page import PAGE, write_files
+    from backtests.prediction.result import COVERAGES, predict, read_history
+
+    if method is not None:
+        assignments = [*(options.assignments or []), f"model.method={method}"]
+        options = replace(options, assignments=assignments)
+    settings = options.load(data)
+    name, series = read_history(settings)
+    folder = out or (None if as_json else DEFAULT_FOLDER)
+    if folder is not None:
+        make_folder(folder)
+    coverages = [percent / 100 for percent in intervals] if intervals else COVERAGES
+    prediction = predict(settings, name, series, horizon, coverages)
+    if folder is not None:
+        write_files(prediction, folder)
+    print_notes(prediction.notes)
+    if as_json:
+        print_json(prediction.content())
+    else:
+        _print_summary(prediction, (folder or DEFAULT_FOLDER) / PAGE)
+
+
+def _print_summary(prediction: "Prediction", page: Path) -> None:
+    from rich.table import Table
+
+    from backtests.prediction import words
+    from bot.cli import fan
+
+    grid, table = words.steps_grid(prediction), Table(box=None, pad_edge=False)
+    for heading in grid.header:
+        table.add_column(heading, justify="right", overflow="fold")
+    for row in grid.rows:
+        table.add_row(*row)
+    screen = console()
+    screen.print(words.title(prediction), style="bold")
+    screen.print(words.subtitle(prediction), "", sep="\n")
+    chart = fan.draw(prediction, screen.width, ascii_only=screen.options.ascii_only)
+    screen.print(*chart, "", sep="\n", soft_wrap=True)
+    if not screen.is_terminal:
+        # A file or a pipe has no edge at which to fold a row.
+        screen.width = max(screen.width, sum(len(cell) + 8 for cell in grid.rows[-1]))
+    screen.print(table, "", *words.remarks(prediction), sep="\n")
+    screen.print(f"Fan chart: {page.resolve()}", soft_wrap=True)
