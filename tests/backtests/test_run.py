@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
 
 from backtests.clock import DAY
 from backtests.history.bars import Bars, Market
@@ -41,8 +40,8 @@ def test_the_worked_backtests(engine, real_data, name, first_stake, hold, costs,
     settings = Settings.from_tables({"rule": {"hold": hold}, "costs": costs, "data": data})
     result = backtest(settings, engine=engine, diagnose=False)
     assert result.summary.bars == (181 if bitcoin else 553)
-    assert result.signals[0].stake[0] == approx(first_stake, abs=1e-6)
-    assert result.summary.final_equity == approx(equity, abs=1e-4)
+    assert result.signals[0].stake[0] == pytest.approx(first_stake, abs=1e-6)
+    assert result.summary.final_equity == pytest.approx(equity, abs=1e-4)
 
 
 @pytest.mark.parametrize("later", ["changed", "cut"])

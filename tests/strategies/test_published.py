@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from pytest import approx
 
 from forecasting import Densities, Density
 from forecasting.partitions import Partition
@@ -21,27 +20,27 @@ def decide(probabilities, edges=None, point="mode", **settings):
 
 def test_the_worked_density_and_its_stake():
     densities = Partition(window=10, bins=4, inner=Universal(depth=1)).rolling(CLOSES)
-    assert densities.offsets[0, [0, -1]].tolist() == approx([-0.0007, 0.0011])
+    assert densities.offsets[0, [0, -1]].tolist() == pytest.approx([-0.0007, 0.0011])
     expected = [0.120442224525, 0.079210123201, 0.079210123201, 0.721137529073]
-    assert densities.probabilities[0].tolist() == approx(expected, abs=1e-11)
+    assert densities.probabilities[0].tolist() == pytest.approx(expected, abs=1e-11)
     rule = PublishedRule(neighbourhood=0.5)
-    assert rule.stakes(*rule.measure(densities, "mode"))[0] == approx(635.484751, abs=1e-6)
+    assert rule.stakes(*rule.measure(densities, "mode"))[0] == pytest.approx(635.484751, abs=1e-6)
 
 
 def test_a_fall_sells():
-    assert decide([0.7, 0.1, 0.1, 0.1]) == approx((-1.5, 0.7, -105))
+    assert decide([0.7, 0.1, 0.1, 0.1]) == pytest.approx((-1.5, 0.7, -105))
 
 
 @pytest.mark.parametrize(
     ("probabilities", "move"), [([0.4, 0.1, 0.4, 0.1], 0.5), ([0.4, 0.1, 0.1, 0.4], -1.5)]
 )
 def test_ties_go_to_the_middle_nearest_zero_and_then_down(probabilities, move):
-    assert decide(probabilities)[0] == approx(move)
+    assert decide(probabilities)[0] == pytest.approx(move)
 
 
 @pytest.mark.parametrize(("neighbourhood", "mass"), [(0.49, 0.5), (0.5, 0.9)])
 def test_the_neighbourhood_includes_its_borders(neighbourhood, mass):
-    assert decide([0.1, 0.2, 0.5, 0.2], neighbourhood=neighbourhood)[1] == approx(mass)
+    assert decide([0.1, 0.2, 0.5, 0.2], neighbourhood=neighbourhood)[1] == pytest.approx(mass)
 
 
 @pytest.mark.parametrize(
@@ -54,8 +53,10 @@ def test_the_neighbourhood_includes_its_borders(neighbourhood, mass):
     ],
 )
 def test_the_threshold_and_the_least_probability(settings, stake):
-    assert decide([0.1, 0.1, 0.1, 0.7], **settings)[2] == approx(stake)
+    assert decide([0.1, 0.1, 0.1, 0.7], **settings)[2] == pytest.approx(stake)
 
 
 def test_the_mean_can_stand_in_for_the_mode():
-    assert decide([0.0, 0.0, 0.5, 0.5], point="mean", neighbourhood=0.25) == approx((1, 1, 100))
+    assert decide([0.0, 0.0, 0.5, 0.5], point="mean", neighbourhood=0.25) == pytest.approx(
+        (1, 1, 100)
+    )

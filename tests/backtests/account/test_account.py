@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pytest import approx
 
 from backtests.account.account import Account
 from backtests.clock import HOUR
@@ -18,8 +17,8 @@ from tests.support import random_market
 def test_profit_in_francs_becomes_dollars(engine):
     franc = market("USD/CHF", [0.9, 0.909, 0.95], [0.9, 0.9, 0.909])
     result = trade(engine, [franc], [[100_000]], account={"capital": 10_000})
-    assert result.order_table()["units"].tolist() == approx([100_000, -100_000])
-    assert result.summary.net_profit == approx(990.10, abs=0.005)
+    assert result.order_table()["units"].tolist() == pytest.approx([100_000, -100_000])
+    assert result.summary.net_profit == pytest.approx(990.10, abs=0.005)
 
 
 def test_margin_is_the_value_over_the_leverage():
@@ -28,52 +27,52 @@ def test_margin_is_the_value_over_the_leverage():
     account = Account(settings.account, [replay.legs[0].tariff], settings.rule, settings.guards)
     account.fill(0, 10_000, 1.1, 0.0, 1.0)
     account.close_bar(int(replay.times[0]), replay.tape, 0)
-    assert account.margin == approx(366.67, abs=0.005)
+    assert account.margin == pytest.approx(366.67, abs=0.005)
 
 
 def test_a_fraction_of_a_bitcoin_fills(engine):
     result = trade(engine, [market("BTC/USD", [60_000, 66_000])], [[600]])
-    assert positions(result).tolist() == approx([0, 0.01])
-    assert result.summary.final_equity == approx(1060)
+    assert positions(result).tolist() == pytest.approx([0, 0.01])
+    assert result.summary.final_equity == pytest.approx(1060)
 
 
 @pytest.mark.parametrize("side", [1, -1])
 @pytest.mark.parametrize(("name", "cap"), [("EUR/USD", 30_000), ("BTC/USD", 2_000)])
 def test_longs_and_shorts_are_capped_by_leverage(engine, side, name, cap):
     result = trade(engine, [market(name, [2.0, 2.0])], [[side * 1e9]])
-    assert positions(result)[1] == approx(side * cap / 2)
+    assert positions(result)[1] == pytest.approx(side * cap / 2)
 
 
 def test_at_the_cap_a_reducing_order_is_accepted(engine):
     # The loss leaves the position far above what the equity could open.
     result = trade(engine, [market("EUR/USD", [1.0, 0.98, 0.98])], [[1e9, 980]])
-    assert positions(result).tolist() == approx([0, 30_000, 1000])
+    assert positions(result).tolist() == pytest.approx([0, 30_000, 1000])
 
 
 def test_a_reversal_is_one_whole_order(engine):
     result = trade(engine, [market("EUR/USD", [1.0, 1.0, 1.0])], [[1e9, -1e9]])
-    assert result.order_table()["units"].tolist() == approx([30_000, -60_000])
+    assert result.order_table()["units"].tolist() == pytest.approx([30_000, -60_000])
 
 
 def test_the_fill_is_at_the_next_open_however_far(engine):
     result = trade(engine, [market("EUR/USD", [1.0, 1.21], [1.0, 1.2])], [[1000]])
     assert result.order_table()[["units", "price"]].to_numpy().tolist() == [[1000, 1.2]]
-    assert result.summary.net_profit == approx(10)
+    assert result.summary.net_profit == pytest.approx(10)
 
 
 def test_the_target_sums_the_last_signals(engine):
     flat = market("EUR/USD", [2.0] * 7)
     result = trade(engine, [flat], [[100, 200, -50]], rule={"hold": 3})
-    assert positions(result).tolist() == approx([0, 50, 150, 125, 75, -25, 0])
+    assert positions(result).tolist() == pytest.approx([0, 50, 150, 125, 75, -25, 0])
 
 
 def test_costs_fall_on_the_net_order(engine):
     costs = {"profile": "none", "spread_pips": 2, "commission_bp": 1, "slippage_bp": 3}
     result = trade(engine, [market("EUR/USD", [1.0] * 3)], [[1000, 1000, 1000]], costs=costs)
-    assert result.order_table()["cost"].tolist() == approx([0.1 + 0.1 + 0.3])
+    assert result.order_table()["cost"].tolist() == pytest.approx([0.1 + 0.1 + 0.3])
     paid = result.trading.costs
-    assert (paid.spread, paid.commission, paid.slippage) == approx((0.1, 0.1, 0.3))
-    assert result.summary.gross_profit == approx(0, abs=1e-12)
+    assert (paid.spread, paid.commission, paid.slippage) == pytest.approx((0.1, 0.1, 0.3))
+    assert result.summary.gross_profit == pytest.approx(0, abs=1e-12)
 
 
 def test_a_lot_step_rounds_towards_zero(engine):
@@ -86,7 +85,7 @@ def test_instruments_share_one_margin(engine):
     markets = [market("EUR/USD", [1.0, 1.0]), market("BTC/USD", [100.0, 100.0])]
     # They ask for margins of 1,000 and 3,000, and the equity is 1,000.
     result = trade(engine, markets, [[30_000], [-6000]])
-    assert result.trading.units[1].tolist() == approx([7500, -15])
+    assert result.trading.units[1].tolist() == pytest.approx([7500, -15])
 
 
 def test_an_order_waits_for_its_own_market_to_open(engine):
@@ -100,16 +99,16 @@ def test_an_order_waits_for_its_own_market_to_open(engine):
 def test_a_cross_is_converted_or_refused(engine):
     cross = market("EUR/GBP", [0.8, 0.88])
     result = trade(engine, [cross], [[1000]], [market("GBP/USD", [1.25, 1.5])])
-    assert positions(result)[1] == approx(1000)
-    assert result.summary.net_profit == approx(1000 * 0.08 * 1.5)
+    assert positions(result)[1] == pytest.approx(1000)
+    assert result.summary.net_profit == pytest.approx(1000 * 0.08 * 1.5)
     with pytest.raises(InputError, match=r"--conversion.*GBP/USD"):
         trade(engine, [cross], [[1000]])
 
 
 def test_ruin_closes_everything_and_ends_trading(engine):
     result = trade(engine, [market("EUR/USD", [1.0, 0.9, 2.0, 3.0])], [[1e9] * 4])
-    assert positions(result).tolist() == approx([0, 30_000, 0, 0])
-    assert result.trading.equity.tolist() == approx([1000, -2000, -2000, -2000])
+    assert positions(result).tolist() == pytest.approx([0, 30_000, 0, 0])
+    assert result.trading.equity.tolist() == pytest.approx([1000, -2000, -2000, -2000])
 
 
 def test_full_leverage_through_the_franc_shock(engine, real_data):
@@ -118,7 +117,7 @@ def test_full_leverage_through_the_franc_shock(engine, real_data):
     result = trade(engine, [franc], [[1e9] * 80], data=period)
     assert result.summary.final_equity < 0
     assert str(result.order_table()["time"].iloc[-1]).startswith("2015-01-15 10:00")
-    assert positions(result)[-1] == approx(0, abs=1e-6)
+    assert positions(result)[-1] == pytest.approx(0, abs=1e-6)
     assert "wiped out" in report_page(result).banner.headline
 
 
@@ -154,4 +153,4 @@ def test_the_compiled_account_equals_a_plain_one(seed, name, hold, size, commiss
     costs = {"profile": "none", "commission_bp": commission_bp}
     result = trade("fast", [prices], [stakes], rule={"hold": hold}, costs=costs)
     expected = plain_equity(prices.bars, stakes, hold, name == "USD/CHF", commission_bp / 1e4, 30)
-    assert result.trading.equity.tolist() == approx(expected, rel=1e-9, abs=1e-7)
+    assert result.trading.equity.tolist() == pytest.approx(expected, rel=1e-9, abs=1e-7)

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from pytest import approx
 
 from backtests.account.costs import Costs
 from backtests.account.financing import rollovers
@@ -48,18 +47,20 @@ def test_a_spread_in_pips_replaces_one_in_basis_points():
 @pytest.mark.parametrize(("day", "wide"), [("2024-01-10", [22, 23]), ("2024-07-10", [21, 22])])
 def test_spreads_widen_at_the_rollover_in_new_york(day, wide):
     spreads = tariff("EUR/USD").opening_spreads(make_bars([1.1] * 24, start=day))
-    assert spreads.tolist() == approx([2.1e-4 if hour in wide else 0.6e-4 for hour in range(24)])
+    assert spreads.tolist() == pytest.approx(
+        [2.1e-4 if hour in wide else 0.6e-4 for hour in range(24)]
+    )
 
 
 def test_daily_bars_pay_no_widening():
     bars = make_bars([1.1] * 3, start="2024-01-10 22:00", timeframe=DAY)
-    assert tariff("EUR/USD").opening_spreads(bars).tolist() == approx([0.6e-4] * 3)
+    assert tariff("EUR/USD").opening_spreads(bars).tolist() == pytest.approx([0.6e-4] * 3)
 
 
 def test_the_data_profile_pays_the_spread_of_the_fill(engine):
     prices = market("EUR/USD", [1.0, 1.0], spread=np.array([0.001, 0.004]))
     result = trade(engine, [prices], [[1000]], costs={"profile": "data"})
-    assert result.summary.costs == approx(2.0)
+    assert result.summary.costs == pytest.approx(2.0)
     with pytest.raises(InputError, match="needs a spread"):
         trade(engine, [market("EUR/USD", [1.0, 1.0])], [[]], costs={"profile": "data"})
 
@@ -75,7 +76,7 @@ def test_a_week_is_charged_seven_nights(engine, timeframe):
     prices = market("EUR/USD", [1.0] * count, start="2024-01-07", timeframe=timeframe)
     costs = {"profile": "none", "financing_percent": 1}
     result = trade(engine, [prices], [[3650] * count], costs=costs)
-    assert result.trading.costs.financing == approx(7 * 0.1)
+    assert result.trading.costs.financing == pytest.approx(7 * 0.1)
 
 
 def test_wednesday_is_charged_three_times(engine):
@@ -83,8 +84,8 @@ def test_wednesday_is_charged_three_times(engine):
     costs = {"profile": "none", "financing_percent": 1}
     result = trade(engine, [prices], [[3650] * 24 * 7], costs=costs)
     charges = np.diff(result.trading.paid, prepend=0).reshape(7, 24)
-    assert charges[:, 22].tolist() == approx([0.1, 0.1, 0.3, 0.1, 0.1, 0, 0])
-    assert charges.sum() == approx(0.7)
+    assert charges[:, 22].tolist() == pytest.approx([0.1, 0.1, 0.3, 0.1, 0.1, 0, 0])
+    assert charges.sum() == pytest.approx(0.7)
 
 
 @pytest.mark.parametrize(("side", "charge"), [(1, -0.2), (-1, 0.4)])
@@ -92,4 +93,4 @@ def test_a_long_earns_the_rate_difference_and_a_short_pays_it(engine, side, char
     prices = market("EUR/USD", [1.0] * 24, start="2024-01-08")
     costs = {"profile": "none", "financing_percent": 1, "rate_difference_percent": 3}
     result = trade(engine, [prices], [[side * 3650] * 24], costs=costs)
-    assert result.trading.costs.financing == approx(charge)
+    assert result.trading.costs.financing == pytest.approx(charge)

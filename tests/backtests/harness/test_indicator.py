@@ -2,7 +2,6 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
 
 from backtests.harness import BarsFeed, DensityIndicator
 from backtests.harness.feed import from_day_numbers, to_day_numbers
@@ -52,10 +51,10 @@ def test_the_indicator_gives_the_backtests_signals(feed, mode):
     closes, stakes, densities = zip(*watch(feed(), **mode), strict=True)
     signals = backtest(Settings(model=MODEL), [PRICES]).signal_table()
     assert list(closes) == signals["close"].tolist()
-    assert list(stakes) == approx(signals["stake"].tolist())
+    assert list(stakes) == pytest.approx(signals["stake"].tolist())
     assert any(stakes)
     expected = MODEL.rolling(PRICES.bars.close).probabilities
-    assert np.array([density.probabilities for density in densities]) == approx(expected)
+    assert np.array([density.probabilities for density in densities]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("mode", MODES[:2])
@@ -63,14 +62,14 @@ def test_the_indicator_forecasts_another_indicator(mode):
     seen = watch(pandas_feed(), lambda strategy: bt.ind.SMA(period=5), **mode)
     averages = pd.Series(PRICES.bars.close).rolling(5).mean().dropna()
     expected = MODEL.rolling(averages.to_numpy())
-    assert [density.mean for *_, density in seen] == approx(expected.point("mean").tolist())
+    assert [density.mean for *_, density in seen] == pytest.approx(expected.point("mean").tolist())
 
 
 def test_a_bar_that_is_replayed_as_it_forms_counts_once():
     finished = {close: d.mean for close, _, d in watch(pandas_feed(), add="resampledata")}
     forming = {close: d.mean for close, _, d in watch(pandas_feed(), add="replaydata")}
     assert len(forming) > len(finished) > 10
-    assert {close: forming[close] for close in finished} == approx(finished)
+    assert {close: forming[close] for close in finished} == pytest.approx(finished)
 
 
 def test_times_survive_backtraders_day_numbers():

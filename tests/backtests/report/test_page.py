@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
-from pytest import approx
+import pytest
 
 from backtests.clock import MINUTE
 from backtests.pages.charts import thinned
@@ -51,7 +51,9 @@ def test_thinning_keeps_every_spike():
 
 def test_buy_and_hold_is_in_the_accounts_currency():
     markets = [market("EUR/USD", [1.0, 1.2]), market("USD/CHF", [1.0, 2.0])]
-    assert buy_and_hold(trade("fast", markets, [[], []])).tolist() == approx([1000, 600 + 750])
+    assert buy_and_hold(trade("fast", markets, [[], []])).tolist() == pytest.approx(
+        [1000, 600 + 750]
+    )
 
 
 def test_calibration_tells_an_honest_density_from_a_wrong_one():
@@ -62,5 +64,5 @@ def test_calibration_tells_an_honest_density_from_a_wrong_one():
         return result.diagnostics[0].covered[1] / result.diagnostics[0].scored
 
     steady = rng.uniform(-0.01, 0.01, 4000)
-    assert covered(steady) == approx(0.9, abs=0.02)
+    assert covered(steady) == pytest.approx(0.9, abs=0.02)
     assert covered(steady * 1e-3 * np.exp(np.arange(4000) / 400)) < 0.8

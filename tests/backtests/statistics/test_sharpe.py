@@ -1,7 +1,7 @@
 import math
 
 import numpy as np
-from pytest import approx
+import pytest
 from scipy import stats
 
 from backtests.clock import DAY, HOUR
@@ -11,23 +11,23 @@ from backtests.statistics.verdict import judge
 
 
 def test_the_worked_deflated_sharpe_ratio():
-    assert expected_best(100, 0.5 / 250) == approx(0.113172, abs=1e-6)
+    assert expected_best(100, 0.5 / 250) == pytest.approx(0.113172, abs=1e-6)
     sharpe = Sharpe(2.5 / math.sqrt(250), 1250, skew=-3, kurtosis=10)
-    assert sharpe.deflated(100, 0.5 / 250) == approx(0.900397, abs=1e-6)
+    assert sharpe.deflated(100, 0.5 / 250) == pytest.approx(0.900397, abs=1e-6)
 
 
 def test_the_moments_equal_scipys():
     returns = np.random.default_rng(0).gamma(2, size=500) - 1.9
     sharpe = Sharpe.of(returns)
-    assert sharpe.t_statistic == approx(stats.ttest_1samp(returns, 0).statistic)
-    assert sharpe.skew == approx(stats.skew(returns))
-    assert sharpe.kurtosis == approx(stats.kurtosis(returns, fisher=False))
+    assert sharpe.t_statistic == pytest.approx(stats.ttest_1samp(returns, 0).statistic)
+    assert sharpe.skew == pytest.approx(stats.skew(returns))
+    assert sharpe.kurtosis == pytest.approx(stats.kurtosis(returns, fisher=False))
 
 
 def test_a_year_has_the_bars_that_the_data_has():
     hours = HOUR * np.arange(24 * 7 * 520)
-    assert bars_per_year(hours) == approx(8766)
-    assert bars_per_year(hours[hours // DAY % 7 < 5]) == approx(6240, rel=0.01)
+    assert bars_per_year(hours) == pytest.approx(8766)
+    assert bars_per_year(hours[hours // DAY % 7 < 5]) == pytest.approx(6240, rel=0.01)
 
 
 def test_the_summary_of_a_curve():
@@ -43,7 +43,7 @@ def verdict_of(profits, orders=10):
 def test_luck_passes_for_an_edge_at_the_stated_rate():
     rng = np.random.default_rng(1)
     findings = [verdict_of(rng.standard_t(4, 500)).finding for _ in range(2000)]
-    assert findings.count("possible edge") / 2000 == approx(0.025, abs=0.01)
+    assert findings.count("possible edge") / 2000 == pytest.approx(0.025, abs=0.01)
 
 
 def test_a_real_drift_is_told_from_luck():

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from pytest import approx
 
 from tests.support import random_market, write_bars
 
@@ -35,9 +34,9 @@ def test_the_files_follow_the_contract_and_agree(entropip, prices):
     assert signals.iloc[0, :2].tolist() == ["2024-01-30T04:00:00Z", "EUR/USD"]
     assert len(signals) == len(equity) == summary["bars"] == 200
     assert len(orders) == summary["orders"] > 0
-    assert equity["equity"].iloc[-1] == approx(summary["final_equity"])
+    assert equity["equity"].iloc[-1] == pytest.approx(summary["final_equity"])
     financing = summary["costs_by_kind"]["financing"]
-    assert orders["cost"].sum() + financing == approx(summary["costs"])
+    assert orders["cost"].sum() + financing == pytest.approx(summary["costs"])
 
 
 def test_the_written_settings_repeat_the_run_from_another_folder(entropip, prices, monkeypatch):
