@@ -1,7 +1,10 @@
 """What the times of a series say about its spacing and its season."""
 
+from typing import Annotated, Literal
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field
 
 from forecasting.arrays import Bools, Ints
 from forecasting.series import Series
@@ -11,6 +14,8 @@ DAY = 24 * HOUR
 GAPS_SEEN = 16
 LONGEST_SEASON = 1_440
 _UNKNOWN = 2**62
+
+Period = Annotated[int, Field(ge=1, le=100_000)] | Literal["auto"]
 
 
 def spacings(series: Series, start: int) -> Ints:
