@@ -1,16 +1,18 @@
 """A backtest from end to end: bars, densities, stakes, orders, equity."""
 
 from collections.abc import Sequence
-from typing import Literal
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 from backtests.diagnostics import Diagnostics
 from backtests.engines.fast import run_fast
 from backtests.history.bars import Market
 from backtests.progress import Progress, silent
-from backtests.replay import Leg, Replay, prepare
+from backtests.replay import Leg, prepare
 from backtests.result import Result
 from backtests.settings import Settings
-from backtests.signals import DensitySource, local_densities, situation_of
+from backtests.signals import DensitySource, densities_on, local_densities, situation_of
+from backtests.workers import Serial, Workers
 from forecasting.errors import InputError, hint
 from strategies.rule import Signals
 
@@ -25,11 +27,12 @@ def backtest(
     engine: Engine = "backtrader",
     progress: Progress = silent,
     diagnose: bool = True,
-    densities: DensitySource = local_densities,
+    workers: Workers | None = None,
 ) -> Result:
     """Replay `markets`, or those that `settings.data` names, in one account.
 
     `diagnose` keeps what the report needs to draw the densities and their calibration.
+    `workers` share the forecasting, and change nothing in the result.
 
     >>> settings = Settings.from_tables({"data": {"from": "2020", "to": "2020"}})
     >>> backtest(settings).summary.bars
@@ -41,11 +44,9 @@ def backtest(
     data = settings.data
     markets = data.markets() if markets is None else markets
     replay = prepare(settings, markets, data.conversion_markets(), data.factor_series())
-    diagnostics = tuple(Diagnostics(leg.bars) for leg in replay.legs) if diagnose else ()
-    signals = tuple(
-        _signals(settings, replay, leg, densities, diagnostics[k] if diagnose else None, progress)
-        for k, leg in enumerate(replay.legs)
-    )
+    found = _forecast(settings, replay.legs, diagnose, workers or Serial(), progress)
+    signals = tuple(leg.signals for leg in found)
+    diagnostics = tuple(leg.diagnostics for leg in found if leg.diagnostics is not None)
     run = run_fast
     if engine == "backtrader":
         from backtests.harness.run import run_backtrader
@@ -55,23 +56,45 @@ def backtest(
     return Result(settings, engine, replay, signals, trading, diagnostics)
 
 
-def _signals(
-    settings: Settings,
-    replay: Replay,
-    leg: Leg,
-    source: DensitySource,
-    diagnostics: Diagnostics | None,
-    progress: Progress,
-) -> Signals:
-    parts, done, stage = [], 0, f"Forecasting {leg.instrument}"
-    progress(stage, done, len(leg.bars))
-    for piece in source(settings.model, leg.series, leg.start):
-        bars = leg.bars[done : done + len(piece)]
-        situation = situation_of(settings, bars, leg.tariff, len(replay.legs))
-        parts.append(settings.rule.signals(piece, situation))
-        parts[-1].check_finite(bars.times)
-        if diagnostics is not None:
-            diagnostics.observe(piece)
-        done += len(piece)
+class _LegSignals(NamedTuple):
+    signals: Signals
+    diagnostics: Diagnostics | None
+
+
+@dataclass(frozen=True)
+class _Forecasting:
+    settings: Settings
+    instruments: int
+    diagnose: bool
+
+    def signals(
+        self, leg: Leg, source: DensitySource = local_densities, progress: Progress = silent
+    ) -> _LegSignals:
+        settings, diagnostics = self.settings, Diagnostics(leg.bars) if self.diagnose else None
+        parts, done, stage = [], 0, f"Forecasting {leg.instrument}"
         progress(stage, done, len(leg.bars))
-    return Signals.concatenate(parts)
+        for piece in source(settings.model, leg.series, leg.start):
+            bars = leg.bars[done : done + len(piece)]
+            situation = situation_of(settings, bars, leg.tariff, self.instruments)
+            parts.append(settings.rule.signals(piece, situation))
+            parts[-1].check_finite(bars.times)
+            if diagnostics is not None:
+                diagnostics.observe(piece)
+            done += len(piece)
+            progress(stage, done, len(leg.bars))
+        return _LegSignals(Signals.concatenate(parts), diagnostics)
+
+
+def _forecast(
+    settings: Settings, legs: Sequence[Leg], diagnose: bool, workers: Workers, progress: Progress
+) -> list[_LegSignals]:
+    job = _Forecasting(settings, len(legs), diagnose)
+    if not (settings.model.sequential and len(legs) > 1 and workers.size > 1):
+        return [job.signals(leg, densities_on(workers), progress) for leg in legs]
+    # State runs from bar to bar, so the only exact split is by instrument.
+    found: list[_LegSignals] = []
+    progress("Forecasting", 0, len(legs))
+    for outcome in workers.ordered(_Forecasting.signals, job, legs):
+        found.append(outcome)
+        progress("Forecasting", len(found), len(legs))
+    return found

@@ -1,11 +1,13 @@
 """From a leg's history to its signals, a piece at a time so that memory stays small."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 from backtests.account.costs import Tariff
 from backtests.clock import DAY
 from backtests.history.bars import Bars
 from backtests.settings import Settings
+from backtests.workers import Serial, Workers
 from forecasting.density import Densities
 from forecasting.forecaster import Forecaster
 from forecasting.series import Series
@@ -15,18 +17,56 @@ from strategies.rule import Situation
 DensitySource = Callable[[Forecaster, Series, int], Iterable[Densities]]
 
 _CELLS_A_PIECE = 400_000
-_SECONDS_A_PIECE = 1.0
+_SECONDS_A_PIECE = 0.1
+_FEWEST_ROWS = 4
+# For a model that gives no estimate, and is most likely plain Python.
+_USUAL_SECONDS_A_ROW = 2e-4
 
 
 def piece_rows(model: Forecaster, history: int) -> int:
-    """How many rows to ask for at once: few enough for the cache and a lively progress bar."""
-    by_time = _SECONDS_A_PIECE / max(model.seconds(history), 1e-9)
-    return max(16, int(min(_CELLS_A_PIECE / model.max_bins, by_time)))
+    """How many rows to ask for at once: few enough for the cache, and to share among workers."""
+    by_time = _SECONDS_A_PIECE / (model.seconds(history) or _USUAL_SECONDS_A_ROW)
+    return max(_FEWEST_ROWS, int(min(_CELLS_A_PIECE / model.max_bins, by_time)))
 
 
 def local_densities(model: Forecaster, series: Series, start: int) -> Iterable[Densities]:
     """The `DensitySource` that works in this process."""
-    return model.pieces(series, start, len(series), piece_rows(model, len(series)))
+    return _densities(Serial(), model, series, start)
+
+
+def densities_on(workers: Workers) -> DensitySource:
+    """The `DensitySource` that hands out ranges of rows as workers come free.
+
+    The ranges do not depend on the workers, so neither does any bit of the result. A sequential
+    model cannot start in the middle, and stays in this process.
+    """
+    return partial(_densities, workers)
+
+
+def _densities(
+    workers: Workers, model: Forecaster, series: Series, start: int
+) -> Iterable[Densities]:
+    stop, rows = len(series), piece_rows(model, len(series))
+    if model.sequential:
+        return model.pieces(series, start, stop, rows)
+    model.check_affordable(stop, stop - start, workers.size)
+    ranges = ((begin, min(begin + rows, stop)) for begin in range(start, stop, rows))
+    lookback = model.lookback
+    if lookback is None:
+        return workers.ordered(_range_of_whole, (model, series), ranges)
+    # Each range travels with the values that it needs, so no worker holds the whole history.
+    parts = ((series[max(0, begin - lookback) : end], end - begin) for begin, end in ranges)
+    return workers.ordered(_last_rows, model, parts)
+
+
+def _range_of_whole(job: tuple[Forecaster, Series], rows: tuple[int, int]) -> Densities:
+    (model, series), (begin, end) = job, rows
+    return model.predict_range(series[:end], begin)
+
+
+def _last_rows(model: Forecaster, part: tuple[Series, int]) -> Densities:
+    series, rows = part
+    return model.predict_range(series, len(series) - rows)
 
 
 def situation_of(settings: Settings, bars: Bars, tariff: Tariff, instruments: int) -> Situation:

@@ -5,7 +5,9 @@ leader counts as a worker, and couriers carry tasks to the other processes. A lo
 a slow consumer of outcomes therefore keeps no one else waiting.
 """
 
+import ctypes
 import itertools
+import sys
 import threading
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
@@ -13,12 +15,17 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from backtests.workers.base import Context, Outcome, Task, WorkerError, Workers
-from backtests.workers.messages import Reply, Request, pack
+from backtests.workers.messages import Reply, Request, pack, pack_setup
 
 # Tasks drawn but not yet yielded, for each worker. In order, a slow task holds back those
 # after it, so more must be allowed to finish meanwhile.
 _AHEAD = 3
 _AHEAD_IN_ORDER = 4
+# With more workers than this, the leader is needed more for dealing than for computing.
+MOST_WITH_LEADER = 16
+# How long a computing thread may keep a courier waiting for the interpreter.
+_SWITCH_SECONDS = 5e-4
+_SECONDS_TO_INTERRUPT = 2.0
 
 
 @dataclass(eq=False)
@@ -52,6 +59,9 @@ class Pool(Workers):
         self._numbers = itertools.count()
         self._failure: BaseException | None = None
         self._closed = False
+        self._switch_seconds = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        self._computer = self._start(self._compute) if size <= MOST_WITH_LEADER else None
 
     def run(
         self, function: Callable[[Context, Task], Outcome], context: Context, tasks: Iterable[Task]
@@ -65,9 +75,14 @@ class Pool(Workers):
             yield outcome
 
     def close(self) -> None:
+        if self._closed:
+            return
         self._closed = True
         self._fail(WorkerError("The workers have been closed."))
         self._queue.put(None)
+        sys.setswitchinterval(self._switch_seconds)
+        if self._computer is not None:
+            _interrupt(self._computer)
 
     def _outcomes(
         self,
@@ -76,7 +91,7 @@ class Pool(Workers):
         tasks: Iterable[Any],
         in_order: bool,
     ) -> Generator[tuple[int, Any], None, None]:
-        job = Job(next(self._numbers), function, context, pack((function, context)))
+        job = Job(next(self._numbers), function, context, pack_setup(function, context))
         ahead = self.size * (_AHEAD_IN_ORDER if in_order else _AHEAD)
         waiting, drawn = enumerate(tasks), 0
         finished: dict[int, Any] = {}
@@ -135,14 +150,14 @@ class Pool(Workers):
         self._queue.put(None)  # Wakes the next thread that waits.
         return None
 
-    def _request(self, assignment: Assignment, held: set[int]) -> bytes:
-        """The message for a worker that holds the contexts `held`, which is brought up to date."""
+    def _messages(self, assignment: Assignment, held: set[int]) -> list[bytes]:
+        """What to send a worker that holds the contexts `held`, which is brought up to date."""
         job = assignment.job
         finished = frozenset(n for n in held if n not in self._jobs and n != job.number)
-        setup = None if job.number in held else job.setup
+        setup = [] if job.number in held else [job.setup]
         held -= finished
         held.add(job.number)
-        return pack(Request(job.number, setup, pack(assignment.task), finished))
+        return [*setup, pack(Request(job.number, pack(assignment.task), finished))]
 
     def _compute(self) -> None:
         while assignment := self._take():
@@ -152,3 +167,13 @@ class Pool(Workers):
             except BaseException as error:
                 assignment.settle(Reply(error=error))
             del job, assignment
+
+
+def _interrupt(thread: threading.Thread) -> None:
+    """Stop a task that nobody wants as Ctrl-C would, rather than exit from under it."""
+    thread.join(0.05)
+    if thread.is_alive():
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(
+            ctypes.c_ulong(thread.ident or 0), ctypes.py_object(KeyboardInterrupt)
+        )
+        thread.join(_SECONDS_TO_INTERRUPT)

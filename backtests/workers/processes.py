@@ -11,7 +11,6 @@ from multiprocessing.process import BaseProcess
 from backtests.workers.base import Serial, WorkerError, Workers
 from backtests.workers.messages import Desk, read_reply
 from backtests.workers.pool import Pool
-from forecasting.errors import InputError
 
 MAX_WORKERS = 512
 
@@ -19,6 +18,9 @@ MAX_WORKERS = 512
 def local_workers(count: int) -> Workers:
     """`count` workers, this process being one of them; 0 means one for each core."""
     if not 0 <= count <= MAX_WORKERS:
+        # Imported late, so that workers start up alongside the leader and not after it.
+        from forecasting.errors import InputError
+
         raise InputError(
             f"The number of workers must be from 1 to {MAX_WORKERS}, or 0 for one a core, "
             f"not {count}."
@@ -32,12 +34,11 @@ class Processes(Pool):
         super().__init__(size)
         self._processes: list[BaseProcess] = []
         try:
-            for _ in range(size - 1):
+            for _ in range(size - 1 if self._computer else size):
                 self._add_process()
         except BaseException:
             self.close()
             raise
-        self._start(self._compute)
 
     def close(self) -> None:
         super().close()
@@ -64,7 +65,8 @@ class Processes(Pool):
             with pipe:
                 pipe.recv_bytes()
                 while assignment := self._take():
-                    pipe.send_bytes(self._request(assignment, held))
+                    for message in self._messages(assignment, held):
+                        pipe.send_bytes(message)
                     assignment.settle(read_reply(pipe.recv_bytes(), name))
                     del assignment
         except (EOFError, OSError):
@@ -79,7 +81,7 @@ def _serve(pipe: Connection) -> None:
     with suppress(EOFError, OSError):
         pipe.send_bytes(b"ready")
         while True:
-            pipe.send_bytes(desk.answer(pipe.recv_bytes()))
+            pipe.send_bytes(desk.answer(pipe.recv_bytes))
 
 
 def _exit_with_leader() -> None:

@@ -1,13 +1,17 @@
 """The `entropip` command: finds the subcommands and turns errors into exit statuses."""
 
 import importlib
+import os
 import pkgutil
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
 from bot.cli import commands
+from bot.cli.parallel import leading_ranks
 
 
 def create_app() -> typer.Typer:
@@ -31,8 +35,19 @@ def main(arguments: list[str] | None = None) -> None:
         # A Windows pipe may not have every character that the tables use.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    try:
+    # Workers are the unit of parallel work. Threads inside BLAS would fight them for cores, and
+    # make its sums depend on the machine.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    # The inner handler lets rank 0 report and fix its status before the other ranks are let go.
+    with _reporting_input_errors(), leading_ranks(), _reporting_input_errors():
         create_app()(args=arguments, prog_name="entropip")
+
+
+@contextmanager
+def _reporting_input_errors() -> Iterator[None]:
+    try:
+        yield
     except Exception as error:
         from forecasting.errors import InputError
 

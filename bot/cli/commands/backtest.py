@@ -10,9 +10,11 @@ from bot.cli.data_options import DataOptions
 from bot.cli.groups import with_groups
 from bot.cli.options import Json, SettingOptions
 from bot.cli.output import console, print_json, print_notes, progress_bar
+from bot.cli.parallel import WorkerCount, open_workers
 
 if TYPE_CHECKING:
     from backtests.result import Result
+    from backtests.workers import Workers
 
 DEFAULT_FOLDER = Path("results", "backtest")
 
@@ -41,30 +43,51 @@ def backtest(
             "or nowhere with --json.",
         ),
     ] = None,
+    worker_count: WorkerCount = 1,
     as_json: Json = False,
 ) -> None:
     """Replay history with costs, and say whether the result differs from luck."""
+    folder = out or (None if as_json else DEFAULT_FOLDER)
+    # Opened first, so that the workers start up while this process does.
+    with open_workers(worker_count) as workers:
+        result = _run(data, options, engine, folder, workers)
+    print_notes(result.replay.notes)
+    if as_json:
+        from backtests.outputs import summary_content
+
+        print_json(summary_content(result))
+    else:
+        _print_summary(result, folder or DEFAULT_FOLDER)
+
+
+def _run(
+    data: DataOptions,
+    options: SettingOptions,
+    engine: Engine,
+    folder: Path | None,
+    workers: "Workers",
+) -> "Result":
     from backtests import run
     from backtests.atomic import make_folder
-    from backtests.outputs import summary_content, write_outputs
+    from backtests.outputs import write_outputs
 
     settings = options.load(data)
     markets = settings.data.markets()
-    folder = out or (None if as_json else DEFAULT_FOLDER)
     if folder is not None:
         make_folder(folder)
     with progress_bar() as progress:
         result = run.backtest(
-            settings, markets, engine=engine.value, progress=progress, diagnose=folder is not None
+            settings,
+            markets,
+            engine=engine.value,
+            progress=progress,
+            diagnose=folder is not None,
+            workers=workers,
         )
         if folder is not None:
             progress("Writing the report", 0, 1)
             write_outputs(result, folder)
-    print_notes(result.replay.notes)
-    if as_json:
-        print_json(summary_content(result))
-    else:
-        _print_summary(result, folder or DEFAULT_FOLDER)
+    return result
 
 
 def _print_summary(result: "Result", folder: Path) -> None:

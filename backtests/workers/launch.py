@@ -1,0 +1,44 @@
+"""Telling from the environment whether an MPI launcher started this process, without MPI."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+SWITCH = "ENTROPIP_MPI"
+
+# Each launcher's variables for the rank and the number of ranks. Slurm's come last, because an
+# mpiexec inside a Slurm job inherits those of the step that started its helpers.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),  # MPICH, Intel MPI, Microsoft MPI and `srun --mpi=pmi2`.
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+)
+# These say the rank only.
+_RANKS_ALONE = ("PMIX_RANK", "PALS_RANKID", "PMI_RANK", "PMI_ID")
+
+
+@dataclass(frozen=True)
+class Launch:
+    """`size` is None where the launcher does not say."""
+
+    rank: int
+    size: int | None
+
+
+def find_launch(environment: Mapping[str, str] = os.environ) -> Launch | None:
+    """This process's place among several ranks, or None if it runs alone.
+
+    >>> find_launch({"PMI_RANK": "1", "PMI_SIZE": "4"})
+    Launch(rank=1, size=4)
+    """
+    if environment.get(SWITCH) == "0":
+        return None
+    numbers = {name: int(text) for name, text in environment.items() if text.isdecimal()}
+    if "SLURM_PTY_PORT" in environment:
+        # A shell from `srun --pty` is a step too, but what is typed there runs once.
+        numbers.pop("SLURM_PROCID", None)
+    for rank, size in _LAUNCHERS:
+        if rank in numbers and size in numbers:
+            return Launch(numbers[rank], numbers[size]) if numbers[size] > 1 else None
+    return next((Launch(numbers[rank], None) for rank in _RANKS_ALONE if rank in numbers), None)
