@@ -51,14 +51,18 @@ def find_method(name: object, where: str = "model") -> type[Method]:
 
 
 def import_class(name: str) -> type:
-    """Import `module:Class`, looking in the current folder after the installed packages."""
+    found = import_named(name)
+    if not isinstance(found, type):
+        raise InputError(f"'{name}' is not a class.")
+    return found
+
+
+def import_named(name: str) -> object:
+    """Import `module:name`, looking in the current folder after the installed packages."""
     module, _, attribute = name.partition(":")
     if (folder := os.getcwd()) not in sys.path:  # noqa: PTH109
         sys.path.append(folder)
     try:
-        found = getattr(importlib.import_module(module), attribute)
+        return getattr(importlib.import_module(module), attribute)
     except (ImportError, AttributeError, SyntaxError, ValueError, TypeError) as error:
         raise InputError(f"Cannot load '{name}': {error}") from error
-    if not isinstance(found, type):
-        raise InputError(f"'{name}' is not a class.")
-    return found

@@ -68,6 +68,18 @@ class SymbolModel(Frozen):
         return True
 
 
+class SlidingModel(SymbolModel):
+    """A symbol model that is written as its `rolling`; one forecast is a single row of it."""
+
+    @abstractmethod
+    def rolling(self, windows: Windows) -> Floats: ...
+
+    def predict(self, symbols: Ints, alphabet: int, key: int = 0) -> Floats:
+        windows = Windows.of_symbols(checked_symbols(symbols, alphabet), alphabet, key)
+        probabilities: Floats = self.rolling(windows)[0]
+        return probabilities
+
+
 def checked_symbols(symbols: ArrayLike, alphabet: int) -> Ints:
     """The symbols as an array. Compiled code trusts them to be within the alphabet."""
     given = np.asarray(symbols)

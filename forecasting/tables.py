@@ -83,6 +83,8 @@ def _build(table: object, kind: type[Method], inherited: Table, where: str, leve
     if level > MAX_NESTING:
         raise InputError(f"Methods may nest {MAX_NESTING} deep at most.")
     name = table.get("method", DEFAULT_METHOD)
+    if kind is SymbolModel and name == "gluing":
+        name = "symbol-gluing"
     method = find_method(name, where)
     if kind is SymbolModel and not issubclass(method, SymbolModel):
         raise InputError(f"{where} must be a symbol model, such as r or tree; '{name}' is not one.")

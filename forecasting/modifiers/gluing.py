@@ -1,24 +1,17 @@
 """Gluing: a weighted sum of several forecasters' densities."""
 
-from typing import Annotated, Self
-
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from forecasting.arrays import Floats
 from forecasting.compiled import compiled
 from forecasting.density import Densities, Density
 from forecasting.forecaster import Forecaster
-from forecasting.mixture import mix, mix_steps, weights_from_logs
+from forecasting.mixture import mix, mix_steps
+from forecasting.modifiers.glue import MAX_MEMBERS, Glue
 from forecasting.partitions.partition import Partition
 from forecasting.registry import register
 from forecasting.series import Series
-
-MAX_MEMBERS = 100
-# The most nats that one value can cost a member against the best, so that a value outside
-# its range does not silence it.
-WORST_LOSS = 8.0
-_FIXED_POINT = 2.0**32
 
 
 def _two_binnings() -> tuple[Forecaster, ...]:
@@ -26,7 +19,7 @@ def _two_binnings() -> tuple[Forecaster, ...]:
 
 
 @register("gluing")
-class Gluing(Forecaster):
+class Gluing(Glue, Forecaster):
     """Σ wᵢ·Pᵢ over `members`, with equal `weights` by default.
 
     With `learn`, each weight is multiplied by exp(`rate` × the member's summed log score) over
@@ -40,18 +33,6 @@ class Gluing(Forecaster):
     members: tuple[Forecaster, ...] = Field(
         default_factory=_two_binnings, min_length=1, max_length=MAX_MEMBERS
     )
-    weights: tuple[Annotated[float, Field(ge=0, le=1e12)], ...] | None = None
-    learn: bool = False
-    memory: int = Field(default=250, ge=1, le=1_000_000)
-    rate: float = Field(default=1.0, gt=0, le=100)
-
-    @model_validator(mode="after")
-    def _check_weights(self) -> Self:
-        if self.weights is not None and len(self.weights) != len(self.members):
-            raise ValueError(f"{len(self.members)} members need as many weights")
-        if self.weights is not None and not any(self.weights):
-            raise ValueError("at least one weight must be above 0")
-        return self
 
     def predict(self, series: Series) -> Density:
         return self.predict_range(series, len(series) - 1)[0]
@@ -98,10 +79,6 @@ class Gluing(Forecaster):
     def seconds(self, history: int) -> float:
         return sum(member.seconds(history) for member in self.members) + 5e-8 * self.max_bins
 
-    def _prior(self) -> Floats:
-        weights: Floats = np.array(self.weights or [1.0] * len(self.members))
-        return weights / float(weights.sum())
-
     def _weighed(self, series: Series, start: int) -> tuple[list[Densities], Floats]:
         """The members' rows from `start` on, and their weights in each."""
         begin = max(start - self.memory, self.min_history - 1) if self.learn else start
@@ -110,13 +87,8 @@ class Gluing(Forecaster):
             return parts, np.tile(self._prior(), (len(series) - start, 1))
         values = series.values[begin:]
         scores = np.column_stack([_log_heights(p.offsets, p.probabilities, values) for p in parts])
-        losses = np.minimum(scores.max(axis=1, keepdims=True) - scores, WORST_LOSS)
-        # Whole numbers add exactly, so a row does not depend on where the range began.
-        totals = np.zeros((len(values), len(parts)), np.int64)
-        np.cumsum(np.rint(losses * _FIXED_POINT).astype(np.int64), axis=0, out=totals[1:])
         rows = np.arange(start - begin, len(values))
-        recent = (totals[rows] - totals[np.maximum(rows - self.memory, 0)]) / _FIXED_POINT
-        weights = weights_from_logs(-self.rate * recent, self._prior())
+        weights = self._learnt(scores, np.maximum(rows - self.memory, 0), rows)
         return [part.take(slice(start - begin, None)) for part in parts], weights
 
 

@@ -60,6 +60,10 @@ class CountingModel(SymbolModel):
     def seconds(self, length: int, alphabet: int) -> float:
         return 1e-9 * (alphabet + 40 * min(self.orders or length, length, 50))
 
+    @property
+    def uses_key(self) -> bool:
+        return False
+
     def _of_symbols(self, symbols: Ints, alphabet: int) -> Mixture:
         windows = Windows.of_symbols(symbols, alphabet)
         if len(symbols) and not 0 <= windows.values.min() <= windows.values.max() < alphabet:

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from forecasting.arrays import Floats, Ints
+from forecasting.arrays import Floats
 from forecasting.fields import Order
 from forecasting.registry import register
-from forecasting.symbol_model import SymbolModel, checked_symbols
+from forecasting.symbol_model import SlidingModel
 from forecasting.symbols.trees import branch
 from forecasting.symbols.trees.branch import Growth, Scratch
 from forecasting.symbols.trees.sliding import Root, Slide, slide_tree
@@ -20,7 +20,7 @@ _CRITERIA = {"gain": branch.GAIN, "gain-ratio": branch.GAIN_RATIO, "gini": branc
 _MAX_ROOT_PAIRS = 1_000_000
 
 
-class TreeModel(SymbolModel):
+class TreeModel(SlidingModel):
     """The settings that a tree and a forest share.
 
     `smoothing` adds that many imaginary rows to each node, shared out as its parent forecasts.
@@ -30,11 +30,6 @@ class TreeModel(SymbolModel):
     criterion: Literal["gain", "gain-ratio", "gini"] = "gain"
     max_depth: Order | None = None
     smoothing: Annotated[float, Field(ge=0, le=1e9)] = 1.0
-
-    def predict(self, symbols: Ints, alphabet: int, key: int = 0) -> Floats:
-        windows = Windows.of_symbols(checked_symbols(symbols, alphabet), alphabet, key)
-        probabilities: Floats = self.rolling(windows)[0]
-        return probabilities
 
     def _growth(self, rows: int, tried: int) -> Growth:
         worth, unit = branch.worth_table(self.criterion == "gini", max(rows + 1, 1024).bit_length())
