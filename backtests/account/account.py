@@ -1,13 +1,14 @@
 """The account as an object, for code that goes bar by bar."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from backtests.account.bookkeeping import fill, finance, total_costs
 from backtests.account.costs import Tariff
-from backtests.account.decisions import close_bar, decide
+from backtests.account.decisions import close_bar, decide, hold
 from backtests.account.records import LEDGER, POSITION, Record
 from backtests.account.settings import AccountSettings
 from backtests.clock import DAY
@@ -84,6 +85,43 @@ class Account:
         signals = (stakes.stake, stakes.slack, stakes.risk)
         return _decide(self.ledger, self.positions, self.held, self._limits, tape, *signals, step)
 
+    def age(self, k: int, bars: int) -> None:
+        """Let an instrument's signals grow older by bars on which nothing was decided."""
+        _age(self.positions, self.held, k, min(bars, self.held.shape[1]))
+
+    def pause(self) -> None:
+        """Take no new signal. Those held still close when their time is up."""
+        self.ledger["paused"] = 1
+
+    def resume(self) -> None:
+        """End a pause. A stop for drawdown ends too, and counts afresh from today's equity."""
+        self.ledger["paused"] = 0
+        if self.stop == Reason.DRAWDOWN:
+            self.ledger["stop"], self.ledger["peak"] = Reason.NONE, self.equity
+
+    def flatten(self) -> None:
+        """Drop every signal held, aim for no position, and pause."""
+        self.pause()
+        self.held[:] = 0.0
+        for name in ("target", "wanted", "live"):
+            self.positions[name] = 0
+
+    def state(self) -> dict[str, Any]:
+        """The three arrays as plain values by name, which outlast changes to their layout."""
+        return {
+            "ledger": _by_name(self.ledger)[0],
+            "positions": _by_name(self.positions),
+            "held": self.held.tolist(),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Take up a stored `state`. A field that it lacks keeps its starting value."""
+        for name in state["ledger"].keys() & set(LEDGER.names or ()):
+            self.ledger[name] = state["ledger"][name]
+        for name in state["positions"][0].keys() & set(POSITION.names or ()):
+            self.positions[name] = [position[name] for position in state["positions"]]
+        self.held[:] = state["held"]
+
     @property
     def equity(self) -> float:
         return float(self.ledger["equity"][0])
@@ -103,6 +141,16 @@ class Account:
     def costs(self) -> CostTotals:
         kinds = ("spread", "commission", "slippage", "financing")
         return CostTotals(*(float(self.ledger[kind][0]) for kind in kinds))
+
+
+def _by_name(records: Records) -> list[dict[str, Any]]:
+    return [dict(zip(records.dtype.names or (), row, strict=True)) for row in records.tolist()]
+
+
+@compiled
+def _age(positions: Records, held: Floats, k: int, bars: int) -> None:
+    for _ in range(bars):
+        hold(positions[k], held, k, 0.0)
 
 
 @compiled

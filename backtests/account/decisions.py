@@ -68,7 +68,7 @@ def decide(
         if quote.present:
             blocked = ledger.stop or ledger.paused or position.reason
             signal = 0.0 if blocked else scale * stakes[step, k] / price
-            _hold(position, held, k, signal)
+            hold(position, held, k, signal)
             if position.reason == _NONE:
                 slack = 0.0 if blocked else scale * slacks[step, k]
                 _aim(position, limits, price, slack, quote.next_spread)
@@ -98,7 +98,7 @@ def _can_trade(position: Record, quote: Record) -> bool:
 
 
 @inlined
-def _hold(position: Record, held: Floats, k: int, units: float) -> None:
+def hold(position: Record, held: Floats, k: int, units: float) -> None:
     """Add a signal's units to those held, in place of the oldest."""
     oldest = held[k, position.cursor]
     held[k, position.cursor] = units
