@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from bot.cli.app import main
-from tests.support import Outcome
+from tests.support import Outcome, without_service
 
 settings.register_profile(
     "seeded",
@@ -46,7 +46,7 @@ def browser_page():
     """A page in headless Chromium. A script error fails the test."""
     chromium = shutil.which("chromium") or shutil.which("google-chrome")
     if chromium is None:
-        pytest.skip("Chromium is not on the PATH")
+        without_service("Chromium is not on the PATH")
     from playwright.sync_api import sync_playwright
 
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]

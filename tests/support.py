@@ -1,10 +1,12 @@
 """Helpers that tests of several packages share."""
 
 import json
+import os
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from backtests.clock import HOUR
 from backtests.history.bars import Bars, Market
@@ -21,6 +23,11 @@ class Outcome:
     def json(self):
         assert self.status == 0, self.err
         return json.loads(self.out)
+
+
+def without_service(reason):
+    """Skip, except in CI, where a missing service must not pass for green."""
+    (pytest.fail if os.environ.get("ENTROPIP_REQUIRE_SERVICES") else pytest.skip)(reason)
 
 
 def at(text):

@@ -16,12 +16,13 @@ def new_figure(y_title: str = "", x_title: str = "", height: int = 320) -> Any:
     """An empty plotly figure in the house style."""
     import plotly.graph_objects as go
 
-    axis = {"gridcolor": "#e9edf2", "zerolinecolor": "#c5ccd6", "automargin": True}
+    lines = {"gridcolor": "#e9edf2", "zerolinecolor": "#c5ccd6"}
+    axis = {**lines, "automargin": True, "ticklabelstandoff": 4}
     return go.Figure(
         layout={
             "template": "none",
             "height": height,
-            "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
+            "margin": {"l": 66, "r": 10, "t": 30, "b": 10},
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#2a3340"},
             "colorway": PALETTE,
             "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},

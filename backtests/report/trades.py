@@ -40,6 +40,8 @@ def trades_section(result: Result, k: int, points: int) -> Section:
     position = charts.new_figure(f"Position, {currency}", height=180)
     line = {"color": charts.BLUE, "width": 1, "shape": "hv"}
     charts.add_line(position, bars.times[rows], value[rows], "Position", line=line)
+    for figure in (price, position):
+        figure.update_layout(xaxis_range=charts.as_dates(bars.times[[0, -1]]))
     text = f"{len(filled):,} orders."
     if len(shown) < len(filled):
         text += f" The chart marks the largest in each of {len(shown)} runs; orders.csv has all."

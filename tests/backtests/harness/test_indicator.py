@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import backtrader as bt
 import numpy as np
 import pandas as pd
@@ -75,3 +78,9 @@ def test_a_bar_that_is_replayed_as_it_forms_counts_once():
 def test_times_survive_backtraders_day_numbers():
     times = at("2024-03-08 21:59:59") + 10**9 * np.arange(0, 10**7, 997)
     assert (from_day_numbers(to_day_numbers(times)) == times).all()
+
+
+def test_the_example_strategy_trades(capsys):
+    names = runpy.run_path(str(Path(__file__).parents[3] / "examples/own_strategy.py"))
+    assert names["cerebro"].broker.getvalue() != 10_000
+    assert "Next close" in capsys.readouterr().out

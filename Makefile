@@ -1,0 +1,31 @@
+# Every target sets up .venv by itself. On a cluster with its own MPI, add EXTRAS=cluster.
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+EXTRAS ?= mpi,postgres,reproduce
+BIN := .venv/bin
+
+.PHONY: run install test check bench
+
+run: install
+	$(BIN)/entropip backtest $(ARGS)
+
+install: .venv/installed-$(EXTRAS)
+
+test: .venv/installed-test
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+check: .venv/installed-dev
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-test,bench
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m benchmarks $(ARGS)
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed-%: pyproject.toml | $(BIN)/pip
+	@echo "Installing entropip[$*] into .venv"
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@touch $@
