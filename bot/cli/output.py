@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from backtests.pages.page import Grid
+
 
 def console(*, stderr: bool = False) -> "Console":
     """A console that shows users' text as it is, never as markup."""
@@ -20,6 +22,20 @@ def print_json(content: Mapping[str, Any]) -> None:
     from backtests.json_text import to_json
 
     print(to_json(content))
+
+
+def print_grid(grid: "Grid") -> None:
+    """A table of names and figures. A narrow terminal folds a cell, and never cuts it short."""
+    from rich.table import Table
+
+    table, screen = Table(box=None, pad_edge=False), console()
+    for place, heading in enumerate(grid.header):
+        table.add_column(heading, justify="right" if place else "left", overflow="fold")
+    for row in grid.rows:
+        table.add_row(*row)
+    if not screen.is_terminal:
+        screen.width = 1000
+    screen.print(table, "")
 
 
 def print_notes(notes: Iterable[str]) -> None:

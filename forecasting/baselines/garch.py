@@ -162,6 +162,8 @@ def _densities(origins: Floats, variances: Floats, freedom: float, logged: bool)
         kept = probabilities[wide] * (np.diff(offsets[wide]) > 0)
         probabilities[wide] = kept / kept.sum(axis=1, keepdims=True)
         np.expm1(offsets, out=offsets)
+        # The middle bin stays centred, so that its skew is not read as a call of direction.
+        offsets[:, BINS // 2 + 1] = -offsets[:, BINS // 2]
         offsets *= origins[:, None]
     make_certain(offsets, probabilities)
     return Densities(origins, offsets, probabilities)

@@ -31,6 +31,14 @@ def covered(densities: Densities, outcomes: Floats, coverage: float) -> Bools:
     return (low - slack <= outcomes) & (outcomes <= high + slack)
 
 
+def outside(densities: Densities, outcomes: Floats) -> Bools:
+    """Whether each outcome lies beyond the ends of its density."""
+    slack, changes = _slack(densities, outcomes), outcomes - densities.origin
+    low, high = densities.offsets[:, 0], densities.offsets[:, -1]
+    beyond: Bools = (changes < low - slack) | (changes > high + slack)
+    return beyond
+
+
 def _slack(densities: Densities, outcomes: Floats) -> Floats:
     sizes: Floats = np.abs(densities.origin) + np.abs(outcomes)
     return ROUNDING * sizes + np.finfo(np.float64).tiny

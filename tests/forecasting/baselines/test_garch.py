@@ -84,3 +84,8 @@ def test_wild_positive_values_have_a_finite_mean():
     for density in Garch().forecast(values, 3):
         assert density.probabilities.sum() == pytest.approx(1)
         assert 0.5 < density.mean / values[-1] < 10
+
+
+def test_it_calls_no_direction_on_a_currency():
+    values = 1.1 * np.exp(np.cumsum(simulated(300)[0]) / 1000)
+    assert not Garch().rolling(values).change("mode").any()

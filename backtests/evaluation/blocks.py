@@ -1,0 +1,54 @@
+"""Forecasts of several steps, laid end to end so that they pass for a row a value."""
+
+from collections.abc import Iterator
+
+from forecasting.density import Densities, Density
+from forecasting.forecaster import Forecaster
+from forecasting.modifiers.wrapper import Wrapper
+from forecasting.series import Series
+
+
+class Blocks(Wrapper):
+    """`inner` forecasts `horizon` steps after value `anchor`, and again every `horizon` values.
+
+    Row `i` is still the density of value `i + 1`, but as seen from the start of its block, which
+    is its origin. Whatever can share out one-step rows can therefore share out these.
+    """
+
+    horizon: int
+    anchor: int
+
+    def predict(self, series: Series) -> Density:
+        return self.predict_range(series, len(series) - 1)[0]
+
+    def predict_range(self, series: Series, start: int) -> Densities:
+        early = (series.first + start - self.anchor) % self.horizon
+        rows: list[Density] = []
+        for origin in range(start - early, len(series), self.horizon):
+            rows += self.inner.predict_ahead(series[: origin + 1], self.horizon)
+        return Densities.stack(rows[early : early + len(series) - start])
+
+    def pieces(self, series: Series, start: int, stop: int, rows: int) -> Iterator[Densities]:
+        return super().pieces(series, start, stop, rows + -rows % self.horizon)
+
+    @property
+    def lookback(self) -> int | None:
+        return None if self.inner.lookback is None else self.inner.lookback + self.horizon
+
+    @property
+    def sequential(self) -> bool:
+        return False
+
+    @property
+    def max_bins(self) -> int:
+        # Sums of steps lie on a grid of about 500 bins.
+        return max(self.inner.max_bins, 600)
+
+    def seconds(self, history: int) -> float:
+        # A model with running state starts afresh for each block.
+        rerun = min(history, self.inner.lookback or history) if self.inner.sequential else 0
+        return 1e-4 + self.inner.seconds(history) * (1 + rerun / self.horizon)
+
+
+def in_blocks(model: Forecaster, horizon: int, anchor: int) -> Forecaster:
+    return model if horizon == 1 else Blocks(inner=model, horizon=horizon, anchor=anchor)
