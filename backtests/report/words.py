@@ -27,7 +27,8 @@ def duration(length: int) -> str:
 
 
 def title(result: Result) -> str:
-    return f"Backtest of {', '.join(str(leg.instrument) for leg in result.replay.legs)}"
+    kind = "Paper trading" if result.engine == "paper" else "Backtest"
+    return f"{kind} of {', '.join(str(leg.instrument) for leg in result.replay.legs)}"
 
 
 def subtitle(result: Result) -> str:

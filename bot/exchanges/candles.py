@@ -14,11 +14,14 @@ _FIELDS = 6
 _LAST_MILLISECOND = 2**63 // MILLISECOND
 
 
-def checked_rows(candles: Sequence[Sequence[Any]]) -> Floats:
+def checked_rows(candles: Sequence[Sequence[Any]], *, skip_bad: bool = False) -> Floats:
     """Rows of milliseconds, open, high, low, close and volume."""
     rows = np.array([candle[:_FIELDS] for candle in candles], dtype=np.float64).reshape(-1, _FIELDS)
     rows[:, 5] = np.nan_to_num(rows[:, 5])
-    if not (np.isfinite(rows).all() and (rows[:, 1:5] > 0).all()):
+    priced = np.isfinite(rows).all(axis=1) & (rows[:, 1:5] > 0).all(axis=1)
+    if skip_bad:
+        rows = rows[priced]
+    elif not priced.all():
         raise BadReply("a candle has a missing price, or one that is not positive")
     if not ((rows[:, 0] >= 0) & (rows[:, 0] < _LAST_MILLISECOND)).all():
         raise BadReply("a candle has an impossible time")

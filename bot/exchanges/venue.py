@@ -41,7 +41,8 @@ class Venue:
     """A ccxt client with bounded retries. Creating one makes no request.
 
     Times and timeframes are nanoseconds. A wrong name raises `InputError`, and a venue that
-    stays unreachable `VenueError`. `clock` tells the time for venues that don't.
+    stays unreachable `VenueError`. `clock` tells the time for venues that don't. With
+    `skip_bad`, a candle with no usable price is left out, and does not spoil its whole page.
     """
 
     def __init__(
@@ -52,11 +53,13 @@ class Venue:
         retries: Retries | None = None,
         timeout: float = 15.0,
         rate_limit: bool = True,
+        skip_bad: bool = False,
         clock: Callable[[], int] = time.time_ns,
     ) -> None:
         self._client = create_client(exchange, api_url, timeout, rate_limit)
         self._retries = retries or Retries()
         self._clock = clock
+        self._skip_bad = skip_bad
         self._listed: set[str] = set()
         self.name: str = self._client.id
         self.quirks = quirks_of(self._client)
@@ -159,7 +162,8 @@ class Venue:
 
     def _fetch_page(self, symbol: str, key: str, since: int) -> Floats:
         limit = None if self.quirks.newest_only else self.quirks.page
-        return checked_rows(self._client.fetch_ohlcv(symbol, key, since, limit))
+        candles = self._client.fetch_ohlcv(symbol, key, since, limit)
+        return checked_rows(candles, skip_bad=self._skip_bad)
 
     def _load_symbols(self) -> set[str]:
         # Some clients keep the last list for a second, even if it was a web page.
