@@ -15,6 +15,7 @@ from forecasting.stream import RecentValues, Snapshot, Stream
 MAX_HORIZON = 10_000
 MAX_HOURS = 48
 MAX_CELLS = 500_000_000
+MAX_STEP_CELLS = 20_000_000
 
 
 class Forecaster(Frozen):
@@ -32,6 +33,11 @@ class Forecaster(Frozen):
             raise InputError(f"The horizon must be from 1 to {MAX_HORIZON:,}, not {horizon}.")
         _require_history(len(series), self.min_history)
         self.check_affordable(len(series), horizon)
+        if horizon * self.max_bins > MAX_STEP_CELLS:
+            raise InputError(
+                f"{horizon:,} steps of {self.max_bins:,} bins do not fit in memory. "
+                "Lower model.bins or the horizon."
+            )
         return self.predict_ahead(series, horizon)
 
     def predict_ahead(self, series: Series, horizon: int) -> list[Density]:
@@ -64,7 +70,7 @@ class Forecaster(Frozen):
     def pieces(self, series: Series, start: int, stop: int, rows: int) -> Iterator[Densities]:
         """`rolling`, `rows` at a time, for a history whose densities need not all be kept."""
         self.check_affordable(stop, stop - start)
-        stream = self.stream() if self.sequential else None
+        stream = self.stream() if self.sequential or self.restart_seconds(stop) else None
         if stream is not None:
             stream.skip(series[:start])
         for begin in range(start, stop, rows):
@@ -80,12 +86,12 @@ class Forecaster(Frozen):
 
     def check_affordable(self, history: int, forecasts: int, workers: int = 1) -> None:
         """Refuse a job that would plainly never finish."""
-        hours = self.seconds(history) * forecasts / workers / 3600
+        hours = (self.restart_seconds(history) + self.seconds(history) * forecasts / workers) / 3600
         if hours > MAX_HOURS:
             raise InputError(
                 f"{forecasts:,} forecasts with these settings would take about {hours:,.0f} hours; "
-                f"the limit is {MAX_HOURS}. Lower the model's window, bins or depth, "
-                "or forecast fewer values."
+                f"the limit is {MAX_HOURS}. Lower the model's window, bins, depth or memory, "
+                "nest fewer methods, or forecast fewer values."
             )
 
     @abstractmethod
@@ -134,6 +140,10 @@ class Forecaster(Frozen):
     def seconds(self, history: int) -> float:
         """Roughly how long a row of `rolling` takes on a series of this length."""
         return 0.0
+
+    def restart_seconds(self, history: int) -> float:
+        """Roughly how long `rolling` spends on the past before its first row."""
+        return history * self.seconds(history) if self.sequential else 0.0
 
 
 def _require_history(have: int, need: int) -> None:

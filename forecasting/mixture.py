@@ -9,6 +9,8 @@ from forecasting.bins import ROUNDING
 from forecasting.compiled import compiled
 from forecasting.density import Densities, Density
 
+_STEPS_AT_ONCE = 32
+
 
 def mix(parts: Sequence[Densities], weights: Floats) -> Densities:
     """Row `r` is Σ `weights[r, i]` × `parts[i][r]`, exactly, on the edges of them all."""
@@ -26,10 +28,12 @@ def mix(parts: Sequence[Densities], weights: Floats) -> Densities:
 
 def mix_steps(forecasts: Sequence[Sequence[Density]], weights: Floats) -> list[Density]:
     """Mix several forecasts of the same steps, with the same weights at every step."""
-    horizon = len(forecasts[0])
-    shares = np.tile(weights / weights.sum(), (horizon, 1))
-    mixed = mix([Densities.stack(steps) for steps in forecasts], shares)
-    return [mixed[step] for step in range(horizon)]
+    horizon, steps = len(forecasts[0]), list[Density]()
+    for begin in range(0, horizon, _STEPS_AT_ONCE):
+        parts = [Densities.stack(one[begin : begin + _STEPS_AT_ONCE]) for one in forecasts]
+        mixed = mix(parts, np.tile(weights / weights.sum(), (len(parts[0]), 1)))
+        steps += [mixed[step] for step in range(len(mixed))]
+    return steps
 
 
 def weights_from_logs(logs: Floats, prior: Floats) -> Floats:

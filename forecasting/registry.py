@@ -43,6 +43,8 @@ def find_method(name: object, where: str = "model") -> type[Method]:
         found = import_class(name)
         if not issubclass(found, SymbolModel | Forecaster):
             raise InputError(f"{name} must be a subclass of SymbolModel or Forecaster.")
+        if missing := ", ".join(sorted(found.__abstractmethods__)):
+            raise InputError(f"{name} must define {missing}.")
         return found
     key = str(name).strip().lower()
     if key not in _methods:

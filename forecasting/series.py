@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -37,16 +37,15 @@ class Series:
     @classmethod
     def of(cls, values: "Series | ArrayLike") -> "Series":
         """Check a list, an array or a pandas series, whose dates are kept."""
-        if isinstance(values, Series):
-            series = values
-        else:
-            try:
-                numbers = np.ascontiguousarray(values, dtype=np.float64)
-            except (TypeError, ValueError) as error:
-                raise InputError(f"A series must hold numbers: {error}") from None
+        if not isinstance(values, Series):
             index = getattr(values, "index", None)
             times = index.as_unit("ns").asi8 if index is not None and hasattr(index, "tz") else None
-            series = cls(numbers, times)
+            values = cls(cast(Floats, values), times)
+        columns: dict[str, Any] = {
+            name: _as_times(column) if name == "times" else _as_numbers(column)
+            for name, column in values._columns().items()
+        }
+        series = replace(values, **columns)
         if series.values.ndim != 1:
             raise InputError(f"A series must be one column, not of shape {series.values.shape}.")
         usable = np.abs(series.values) <= MAX_MAGNITUDE
@@ -55,6 +54,8 @@ class Series:
             raise InputError(f"Value {place + 1} of the series is {series.values[place]}.")
         if any(len(column) != len(series) for column in series._columns().values()):
             raise InputError("The columns of a series must have the same length.")
+        if series.times is not None and (series.times[1:] < series.times[:-1]).any():
+            raise InputError("A series must be in time order, oldest first.")
         if series.others is not None:
             if series.others.ndim != 2:
                 raise InputError("Series.others must be a table, with a column for each series.")
@@ -95,3 +96,19 @@ class Series:
 
     def _columns(self) -> dict[str, NDArray[Any]]:
         return {name: column for name in _COLUMNS if (column := getattr(self, name)) is not None}
+
+
+def _as_numbers(column: ArrayLike) -> Floats:
+    try:
+        return np.asarray(column, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"A series must hold numbers: {error}") from None
+
+
+def _as_times(column: ArrayLike) -> Ints:
+    times = np.asarray(column)
+    if times.dtype.kind not in "Mi":
+        raise InputError("Series.times must be numpy dates, or whole nanoseconds since 1970.")
+    if times.dtype.kind == "M":
+        times = times.astype("datetime64[ns]")
+    return np.ascontiguousarray(times, dtype=np.int64)

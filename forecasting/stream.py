@@ -24,6 +24,37 @@ class Stream(Protocol):
         """The state as plain arrays, for `Forecaster.stream`."""
 
 
+def pack(parts: Mapping[str, Snapshot]) -> Snapshot:
+    """Several snapshots as one, for a stream that holds others."""
+    return {f"{name}.{key}": array for name, part in parts.items() for key, array in part.items()}
+
+
+def unpack(snapshot: Snapshot | None) -> dict[str, Snapshot]:
+    """Undoes `pack`, but for parts that were empty."""
+    parts: dict[str, dict[str, NDArray[Any]]] = {}
+    for key, array in (snapshot or {}).items():
+        name, _, rest = key.partition(".")
+        parts.setdefault(name, {})[rest] = array
+    return dict(parts)
+
+
+class Tail:
+    """The last `count` values that a stream was given; with None, all of them."""
+
+    def __init__(self, count: int | None, snapshot: Snapshot | None = None) -> None:
+        self._count = count
+        self._kept = Series.from_arrays(snapshot) if snapshot else None
+
+    def extend(self, piece: Series) -> Series:
+        """The values kept so far, followed by `piece`."""
+        series = piece if self._kept is None else self._kept.followed_by(piece)
+        self._kept = series if self._count is None else series[max(0, len(series) - self._count) :]
+        return series
+
+    def snapshot(self) -> Snapshot:
+        return {} if self._kept is None else self._kept.to_arrays()
+
+
 class RecentValues:
     """The stream of a forecaster whose only state is its last `lookback` values."""
 
@@ -34,22 +65,16 @@ class RecentValues:
         snapshot: Snapshot | None = None,
     ) -> None:
         self._predict_range = predict_range
-        self._lookback = lookback
-        self._kept = Series.from_arrays(snapshot) if snapshot else None
+        self._tail = Tail(lookback, snapshot)
 
     def skip(self, piece: Series) -> None:
-        self._extend(piece)
+        self._tail.extend(piece)
 
     def push(self, piece: Series) -> Densities:
-        series = self._extend(piece)
+        series = self._tail.extend(piece)
         if not len(piece):
             return Densities.stack([])
         return self._predict_range(series, len(series) - len(piece))
 
     def snapshot(self) -> Snapshot:
-        return {} if self._kept is None else self._kept.to_arrays()
-
-    def _extend(self, piece: Series) -> Series:
-        series = piece if self._kept is None else self._kept.followed_by(piece)
-        self._kept = series if self._lookback is None else series[-self._lookback :]
-        return series
+        return self._tail.snapshot()

@@ -6,8 +6,10 @@ partition's keys stand in the same table. The shared keys pass down to nested ta
 not set them, and a method that has no use for one ignores it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, get_args, get_origin
+
+from pydantic.fields import FieldInfo
 
 from forecasting.density import Point
 from forecasting.errors import InputError
@@ -50,12 +52,22 @@ def build(table: Mapping[str, Any], where: str = "model") -> Forecaster:
 
 
 def to_table(method: Method) -> Table:
-    """Every setting of a method, such that `build` gives it back."""
-    own = {key: _plain(value) for key, value in method if value is not None}
-    if type(method) is Partition and not set(own["inner"]) & set(_PARTITION_KEYS):
-        inner = own.pop("inner")
-        return {"method": inner.pop("method"), **own, **inner}
-    return {"method": name_of(type(method)), **own}
+    """Every setting of a method, such that `build` gives it back.
+
+    A shared key with one value throughout stands once, at the top, where `--set` reaches it.
+    """
+    table = _table_of(method)
+    tables = list(_all_tables(table))
+    for key in SHARED_KEYS:
+        values = [one[key] for one in tables if key in one]
+        if values and values.count(values[0]) == len(values):
+            for nested in tables[1:]:
+                nested.pop(key, None)
+            table[key] = values[0]
+    for one in tables:
+        for unset in [key for key, value in one.items() if value is None]:
+            del one[unset]
+    return table
 
 
 def keys_of(name: object, where: str = "model") -> list[str]:
@@ -65,9 +77,26 @@ def keys_of(name: object, where: str = "model") -> list[str]:
     return list(dict.fromkeys(["method", *SHARED_KEYS, *around, *method.model_fields]))
 
 
+def _table_of(method: Method) -> Table:
+    own = {key: _plain(value) for key, value in method}
+    if type(method) is Partition and not set(own["inner"]) & set(_PARTITION_KEYS):
+        inner = own.pop("inner")
+        return {"method": inner.pop("method"), **own, **inner}
+    return {"method": name_of(type(method)), **own}
+
+
+def _all_tables(value: object) -> Iterator[Table]:
+    """The methods' tables within a value, outermost first."""
+    if isinstance(value, dict) and "method" in value:
+        yield value
+        value = list(value.values())
+    for item in value if isinstance(value, list) else []:
+        yield from _all_tables(item)
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, SymbolModel | Forecaster):
-        return to_table(value)
+        return _table_of(value)
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
     if callable(value):
@@ -115,7 +144,7 @@ def _arguments(method: type[Method], given: Table, shared: Table, where: str, le
                 arguments[key] = given[key]
             continue
         if key in given:
-            nested = given[key]
+            nested = given[key] if several else _over_default(given[key], field, f"{where}.{key}")
         elif field.is_required():
             continue
         else:
@@ -130,11 +159,23 @@ def _arguments(method: type[Method], given: Table, shared: Table, where: str, le
     return arguments
 
 
+def _over_default(nested: Any, field: FieldInfo, where: str) -> Any:
+    """A nested table keeps what a default partition was given, such as `levels`, unless set."""
+    default = None if field.is_required() else field.get_default(call_default_factory=True)
+    table = {"method": nested} if isinstance(nested, str) else nested
+    if not (isinstance(default, Partition) and isinstance(table, Mapping)):
+        return nested
+    known = set(keys_of(table.get("method", DEFAULT_METHOD), where)) - {"inner", *SHARED_KEYS}
+    return {key: getattr(default, key) for key in default.model_fields_set & known} | dict(table)
+
+
 def _without_shared(default: Any, shared: Table) -> Any:
     """A default nested method, with room left for the shared keys that the user has set."""
     if isinstance(default, list):
         return [_without_shared(item, shared) for item in default]
     if isinstance(default, dict):
-        kept = {key: value for key, value in default.items() if key not in shared}
+        kept = {
+            key: value for key, value in default.items() if key not in shared and value is not None
+        }
         return {key: _without_shared(value, shared) for key, value in kept.items()}
     return default

@@ -9,11 +9,13 @@ from pydantic import Field, field_validator
 
 from forecasting.arrays import Floats, Ints
 from forecasting.density import Density
+from forecasting.errors import InputError
 from forecasting.forecaster import Forecaster
 from forecasting.modifiers.wrapper import Wrapper
 from forecasting.partitions.batch import predict_batch, row_seconds
 from forecasting.partitions.cutting import Cut
 from forecasting.partitions.partition import Partition
+from forecasting.partitions.symbolic import MAX_PATH_CELLS
 from forecasting.registry import register
 from forecasting.series import Series
 
@@ -63,6 +65,8 @@ class Beam(Wrapper):
         edges = cut.edges[0]
         if edges[0] == edges[-1]:
             return steps
+        if max(self.keep, default=1) * (len(cut.batch[0]) + len(edges)) > MAX_PATH_CELLS:
+            raise InputError("The beam needs too much memory. Lower model.keep or model.window.")
         symbols = np.zeros(0, np.int64)
         while len(symbols) < len(steps):
             symbols = self._extend(cut, symbols)

@@ -13,6 +13,7 @@ from forecasting.partitions.partition import Partition
 from forecasting.random_walk import add_independent
 from forecasting.registry import register
 from forecasting.series import Series
+from forecasting.stream import Snapshot, Stream, Tail, pack, unpack
 
 
 class Filter(Wrapper):
@@ -29,7 +30,14 @@ class Filter(Wrapper):
     def predict_range(self, series: Series, start: int) -> Densities:
         begin = 0 if self.lookback is None else max(0, start + 1 - self.lookback)
         rows = self.inner.predict_range(self._filtered(series[begin:]), start - begin - self._reach)
-        values, taps = series.values, self.taps
+        return self._undone(series.values, rows)
+
+    def stream(self, snapshot: Snapshot | None = None) -> Stream:
+        return _FilteredStream(self, snapshot)
+
+    def _undone(self, values: Floats, rows: Densities) -> Densities:
+        """The forecasts after the last of `values`, from those of the filtered series."""
+        start, taps = len(values) - len(rows), self.taps
         # By linearity a change of y is the same filter of the changes of x.
         known = sum(
             tap * np.diff(values[start - back : len(values) + 1 - back])
@@ -82,6 +90,27 @@ class Filter(Wrapper):
             known = sum(tap * values[-back] for back, tap in taps.items() if back)
             values.append((target - known) / taps[0])
         return np.array(values[self._reach :])
+
+
+class _FilteredStream:
+    def __init__(self, model: Filter, snapshot: Snapshot | None) -> None:
+        parts = unpack(snapshot)
+        self._model, self._tail = model, Tail(model._reach, parts.get("tail"))
+        self._inner = model.inner.stream(parts.get("inner"))
+
+    def skip(self, piece: Series) -> None:
+        series = self._tail.extend(piece)
+        if len(series) > self._model._reach:
+            self._inner.skip(self._model._filtered(series))
+
+    def push(self, piece: Series) -> Densities:
+        if not len(piece):
+            return Densities.stack([])
+        series = self._tail.extend(piece)
+        return self._model._undone(series.values, self._inner.push(self._model._filtered(series)))
+
+    def snapshot(self) -> Snapshot:
+        return pack({"tail": self._tail.snapshot(), "inner": self._inner.snapshot()})
 
 
 @register("differences")

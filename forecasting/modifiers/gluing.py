@@ -1,5 +1,7 @@
 """Gluing: a weighted sum of several forecasters' densities."""
 
+from dataclasses import replace
+
 import numpy as np
 from pydantic import Field
 
@@ -12,6 +14,9 @@ from forecasting.modifiers.glue import MAX_MEMBERS, Glue
 from forecasting.partitions.partition import Partition
 from forecasting.registry import register
 from forecasting.series import Series
+from forecasting.stream import Snapshot, Stream, pack, unpack
+
+_CELLS_AT_ONCE = 2_000_000
 
 
 def _two_binnings() -> tuple[Forecaster, ...]:
@@ -38,18 +43,24 @@ class Gluing(Glue, Forecaster):
         return self.predict_range(series, len(series) - 1)[0]
 
     def predict_range(self, series: Series, start: int) -> Densities:
-        return mix(*self._weighed(series, start))
+        stream = _GluedStream(self)
+        stream.skip(series[:start])
+        return stream.push(series[start:])
+
+    def stream(self, snapshot: Snapshot | None = None) -> Stream:
+        return _GluedStream(self, snapshot)
 
     def predict_steps(self, series: Series, horizon: int) -> list[Density]:
-        forecasts = [member.predict_steps(series, horizon) for member in self.members]
+        forecasts = [member.predict_ahead(series, horizon) for member in self.members]
         return mix_steps(forecasts, self.current_weights(series))
 
     def current_weights(self, series: Series) -> Floats:
         """Each member's share of the forecast after the last value."""
         if not self.learn:
             return self._prior()
-        weights: Floats = self._weighed(series, len(series) - 1)[1][0]
-        return weights
+        stream = _GluedStream(self)
+        stream.skip(series)
+        return stream.weights()
 
     @property
     def min_history(self) -> int:
@@ -79,26 +90,83 @@ class Gluing(Glue, Forecaster):
     def seconds(self, history: int) -> float:
         return sum(member.seconds(history) for member in self.members) + 5e-8 * self.max_bins
 
-    def _weighed(self, series: Series, start: int) -> tuple[list[Densities], Floats]:
-        """The members' rows from `start` on, and their weights in each."""
-        begin = max(start - self.memory, self.min_history - 1) if self.learn else start
-        parts = [member.predict_range(series, begin) for member in self.members]
-        if not self.learn:
-            return parts, np.tile(self._prior(), (len(series) - start, 1))
-        values = series.values[begin:]
-        scores = np.column_stack([_log_heights(p.offsets, p.probabilities, values) for p in parts])
-        rows = np.arange(start - begin, len(values))
-        weights = self._learnt(scores, np.maximum(rows - self.memory, 0), rows)
-        return [part.take(slice(start - begin, None)) for part in parts], weights
+    def restart_seconds(self, history: int) -> float:
+        scoring = self.learn * min(self.memory, history) * self.seconds(history)
+        return scoring + sum(member.restart_seconds(history) for member in self.members)
+
+
+class _GluedStream:
+    """The members' streams, their recent log scores, and the forecasts not yet scored."""
+
+    def __init__(self, model: Gluing, snapshot: Snapshot | None = None) -> None:
+        parts = unpack(snapshot)
+        own = parts.get("own", {})
+        self._model = model
+        self._streams = [one.stream(parts.get(str(k))) for k, one in enumerate(model.members)]
+        self._seen = int(own.get("seen", 0))
+        self._scores = own.get("scores", np.zeros((0, len(model.members))))
+        self._open = Densities(**parts["open"]) if "open" in parts else None
+
+    def skip(self, piece: Series) -> None:
+        model, unscored = self._model, len(piece)
+        if model.learn:
+            early = max(model.min_history - 1 - self._seen, len(piece) - model.memory - 1, 0)
+            unscored = min(early, len(piece))
+        if unscored:
+            self._seen, self._open = self._seen + unscored, None
+            for stream in self._streams:
+                stream.skip(piece[:unscored])
+        rows = max(1, _CELLS_AT_ONCE // model.max_bins)
+        for begin in range(unscored, len(piece), rows):
+            self._advance(piece[begin : begin + rows])
+
+    def push(self, piece: Series) -> Densities:
+        return mix(*self._advance(piece)) if len(piece) else Densities.stack([])
+
+    def snapshot(self) -> Snapshot:
+        parts = {str(k): stream.snapshot() for k, stream in enumerate(self._streams)}
+        parts["own"] = {"seen": np.array(self._seen), "scores": self._scores}
+        if self._open is not None:
+            names = ("origin", "offsets", "probabilities")
+            parts["open"] = {name: getattr(self._open, name) for name in names}
+        return pack(parts)
+
+    def weights(self) -> Floats:
+        """Those of the forecast after the last value."""
+        first, stop = np.array([[0], [len(self._scores)]])
+        weights: Floats = self._model._learnt(self._scores, first, stop)[0]
+        return weights
+
+    def _advance(self, piece: Series) -> tuple[list[Densities], Floats]:
+        """The members' rows after each value of the piece, and their weights in each."""
+        model, parts = self._model, [stream.push(piece) for stream in self._streams]
+        self._seen += len(piece)
+        if not model.learn:
+            return parts, np.tile(model._prior(), (len(piece), 1))
+        scored = [self._scores]
+        if self._open is not None:
+            scored.append(_scores(self._open, np.full(len(parts), piece.values[0]))[None])
+        scored.append(np.column_stack([_scores(part, piece.values[1:]) for part in parts]))
+        scores = np.vstack(scored)
+        self._scores = scores[-model.memory :]
+        self._open = Densities.stack([replace(part[len(part) - 1], drift=None) for part in parts])
+        stops = np.arange(len(scores) + 1 - len(piece), len(scores) + 1)
+        return parts, model._learnt(scores, np.maximum(stops - model.memory, 0), stops)
+
+
+def _scores(rows: Densities, outcomes: Floats) -> Floats:
+    return _log_heights(rows.origin, rows.offsets, rows.probabilities, outcomes)
 
 
 @compiled
-def _log_heights(offsets: Floats, probabilities: Floats, values: Floats) -> Floats:
-    """The log of each row's density at the next value, for all rows but the last."""
-    logs = np.empty(len(values) - 1)
+def _log_heights(
+    origin: Floats, offsets: Floats, probabilities: Floats, outcomes: Floats
+) -> Floats:
+    """The log of a row's density at each of the outcomes."""
+    logs = np.empty(len(outcomes))
     for row in range(len(logs)):
-        change = values[row + 1] - values[row]
-        slack = 1e-13 * (abs(values[row]) + abs(values[row + 1])) + 1e-300
+        change = outcomes[row] - origin[row]
+        slack = 1e-13 * (abs(origin[row]) + abs(outcomes[row])) + 1e-300
         height = 1e-300
         for k in range(probabilities.shape[1]):
             left, right = offsets[row, k] - slack, offsets[row, k + 1] + slack

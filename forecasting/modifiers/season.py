@@ -1,6 +1,6 @@
 """Preparation by STL (Cleveland, Cleveland, McRae and Terpenning, 1990)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -16,6 +16,15 @@ from forecasting.series import Series
 _DAY = 86_400 * 10**9
 # By the days from one value to the next: weeks, months and quarters in a year.
 _YEARLY = ((7, 7, 52), (28, 31, 12), (89, 92, 4))
+
+
+@dataclass(frozen=True, eq=False)
+class Adjusted:
+    """A series without its season. Its coming value y stands for `scales` · y + `shifts`."""
+
+    series: Series
+    scales: Floats
+    shifts: Floats
 
 
 @register("stl")
@@ -41,23 +50,29 @@ class Stl(Wrapper):
         return self.predict_steps(series, 1)[0]
 
     def predict_steps(self, series: Series, horizon: int) -> list[Density]:
-        series = series[-(self.lookback or len(series)) :]
-        values, origin = series.values, float(series.values[-1])
-        period = _usual_period(series.times) if self.period == "auto" else self.period
-        if not self._has_season(values, period):
-            return self.inner.predict_ahead(series, horizon)
-        ratios = self.multiplicative and values.min() > 0
-        season = _season(np.log(values) if ratios else values, period, self.cycles | 1)
-        adjusted = values / np.exp(season) if ratios else values - season
-        ahead = self.inner.predict_ahead(
-            replace(series, values=adjusted, high=None, low=None), horizon
-        )
+        adjusted, origin = self.adjust(series, horizon), float(series.values[-1])
+        ahead = self.inner.predict_ahead(adjusted.series, horizon)
         steps = []
-        for step, coming in zip(ahead, np.resize(season[-period:], horizon), strict=True):
-            scale, shift = (np.exp(coming), 0.0) if ratios else (1.0, coming)
+        for step, scale, shift in zip(ahead, adjusted.scales, adjusted.shifts, strict=True):
             offsets = step.offsets * scale + (step.origin * scale + shift - origin)
             steps.append(Density(origin, offsets, step.probabilities))
         return steps
+
+    def adjust(self, series: Series, horizon: int) -> Adjusted:
+        """What `inner` is given, and the season of the next `horizon` values."""
+        series = series[-(self.lookback or len(series)) :]
+        values, ones, zeros = series.values, np.ones(horizon), np.zeros(horizon)
+        period = _usual_period(series.times) if self.period == "auto" else self.period
+        if not self._has_season(values, period):
+            return Adjusted(series, ones, zeros)
+        series = replace(series, high=None, low=None)
+        if self.multiplicative and values.min() > 0:
+            season = np.exp(_season(np.log(values), period, self.cycles | 1))
+            coming = np.resize(season[-period:], horizon)
+            return Adjusted(replace(series, values=values / season), coming, zeros)
+        season = _season(values, period, self.cycles | 1)
+        coming = np.resize(season[-period:], horizon)
+        return Adjusted(replace(series, values=values - season), ones, coming)
 
     @property
     def lookback(self) -> int | None:
@@ -76,8 +91,11 @@ class Stl(Wrapper):
     def seconds(self, history: int) -> float:
         length = min(history, self.lookback or history)
         # The inner model starts afresh at every value.
-        afresh = self.inner.seconds(length) * (length if self.inner.sequential else 1)
+        afresh = self.inner.restart_seconds(length) + self.inner.seconds(length)
         return 5e-4 + 1.5e-6 * length + afresh
+
+    def restart_seconds(self, history: int) -> float:
+        return 0.0
 
     def _has_season(self, values: Floats, period: int) -> bool:
         if period < 2 or len(values) < 2 * period or not np.ptp(values):
@@ -85,7 +103,8 @@ class Stl(Wrapper):
         if not self.significance:
             return True
         centred = values - values.mean()
-        sums = np.array([centred[lag:] @ centred[:-lag] for lag in range(1, period + 1)])
+        spectrum = np.abs(np.fft.rfft(centred, 2 * len(values))) ** 2
+        sums = np.fft.irfft(spectrum)[1 : period + 1]
         correlations = sums / (centred @ centred)
         error = np.sqrt((1 + 2 * correlations[:-1] @ correlations[:-1]) / len(values))
         return bool(correlations[-1] > self.significance * error)
@@ -104,7 +123,7 @@ def _season(values: Floats, period: int, cycles: int) -> Floats:
 
 def _usual_period(times: Ints | None) -> int:
     """A day of intraday values, a week of daily ones, a year of longer ones; else 1."""
-    if times is None:
+    if times is None or len(times) < 2:
         return 1
     step = int(np.median(np.diff(times)))
     if 0 < step < _DAY:

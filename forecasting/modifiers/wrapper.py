@@ -41,3 +41,6 @@ class Wrapper(Forecaster):
 
     def seconds(self, history: int) -> float:
         return self.inner.seconds(history) + 5e-9 * self.max_bins
+
+    def restart_seconds(self, history: int) -> float:
+        return self.inner.restart_seconds(history)

@@ -23,7 +23,7 @@ from forecasting.symbols.universal import Universal
 
 WHOLE_HISTORY = 2**24
 _CELLS_AT_ONCE = 500_000
-_MAX_PATH_CELLS = 50_000_000
+MAX_PATH_CELLS = 50_000_000
 
 
 class Symbolic(Forecaster):
@@ -102,7 +102,7 @@ class Symbolic(Forecaster):
         """The symbol model after a cut of one row. Step `i` may only take `allowed[i]`."""
         batch, longest = cut.batch, len(cut.batch[0]) + steps
         hours = steps * self.paths * row_seconds(self.inner, longest, batch.alphabet) / 3600
-        if hours > MAX_HOURS or self.paths * (longest + batch.alphabet) > _MAX_PATH_CELLS:
+        if hours > MAX_HOURS or self.paths * (longest + batch.alphabet) > MAX_PATH_CELLS:
             raise InputError(
                 f"Following {self.paths:,} paths for {steps:,} steps needs too much time or "
                 "memory. Lower the model's paths, window or bins, or the horizon."

@@ -1,6 +1,8 @@
 """The checks that every registered method and modifier must pass, with its defaults."""
 
+import importlib
 import pickle
+import pkgutil
 import tomllib
 from dataclasses import replace
 
@@ -8,7 +10,8 @@ import numpy as np
 import pytest
 import tomli_w
 
-from forecasting import Densities, InputError, Series, SymbolModel, build
+import forecasting
+from forecasting import Densities, Forecaster, InputError, Series, SymbolModel, build
 from forecasting.registry import registered
 from forecasting.tables import to_table
 
@@ -124,6 +127,24 @@ def test_negative_values_without_times_are_forecast(case):
 def test_settings_survive_toml(case):
     model = case[0]
     assert build(tomllib.loads(tomli_w.dumps(to_table(model)))) == model
+
+
+# For other tests to run over settings that are not the defaults.
+CHECKS = [check for name, check in dict(globals()).items() if name.startswith("test_")]
+
+
+def test_every_method_of_the_package_is_registered_here():
+    def descendants(kind):
+        return {kind}.union(*map(descendants, kind.__subclasses__()))
+
+    for module in pkgutil.walk_packages(forecasting.__path__, "forecasting."):
+        importlib.import_module(module.name)
+    assert sorted(registered()) == METHODS
+    kinds = descendants(SymbolModel) | descendants(Forecaster)
+    leaves = {
+        k for k in kinds if k.__module__.startswith("forecasting.") and not k.__subclasses__()
+    }
+    assert leaves <= set(registered().values())
 
 
 @pytest.mark.parametrize("name", SYMBOL_MODELS)
