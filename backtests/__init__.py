@@ -1,5 +1,50 @@
 """History, the account, both engines, sweeps, statistics and the report.
 
-The public names are listed in `docs/python.md`. They are imported from their own modules, so
-that a command pays only for what it uses.
+The public names are those in `__all__` here and in `backtests.harness`. Each is imported on first
+use, so that a command pays only for what it needs.
 """
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from backtests.evaluation import Evaluation, evaluate
+    from backtests.history.bars import Bars, Market
+    from backtests.history.reader import read_bars
+    from backtests.instruments import Instrument
+    from backtests.outputs import write_outputs
+    from backtests.result import Result
+    from backtests.run import backtest
+    from backtests.settings import Settings
+
+__all__ = [
+    "Bars",
+    "Evaluation",
+    "Instrument",
+    "Market",
+    "Result",
+    "Settings",
+    "backtest",
+    "evaluate",
+    "read_bars",
+    "write_outputs",
+]
+
+_HOMES = {
+    "Bars": "history.bars",
+    "Evaluation": "evaluation",
+    "Instrument": "instruments",
+    "Market": "history.bars",
+    "Result": "result",
+    "Settings": "settings",
+    "backtest": "run",
+    "evaluate": "evaluation",
+    "read_bars": "history.reader",
+    "write_outputs": "outputs",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

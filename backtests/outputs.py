@@ -26,10 +26,11 @@ def summary_content(result: Result) -> dict[str, Any]:
     }
 
 
-def write_outputs(result: Result, folder: Path) -> None:
+def write_outputs(result: Result, folder: Path | str) -> None:
     """Write the three tables, the summary, the settings and the report."""
     from backtests.report.page import report_page
 
+    folder = Path(folder)
     # The page is built first: if that fails, an earlier run's files still belong together.
     report = report_page(result).html()
     write_csv(folder / "signals.csv", result.signal_table())

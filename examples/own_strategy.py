@@ -6,8 +6,8 @@ holds for a day. backtrader's own broker keeps the books here.
 
 import backtrader as bt
 
+from backtests import Settings
 from backtests.harness import BarsFeed, DensityIndicator
-from backtests.settings import Settings
 
 
 class FadeSurprises(bt.Strategy):

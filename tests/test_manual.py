@@ -1,0 +1,90 @@
+"""The README and docs: links lead somewhere, commands parse, and examples run."""
+
+import importlib
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import typer
+
+from bot.cli.app import create_app
+
+ROOT = Path(__file__).parents[1]
+README = ROOT / "README.md"
+PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.M | re.S)
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+def commands(page):
+    """The arguments of each `entropip` in a shell block."""
+    for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
+        words = shlex.split(line, comments=True)
+        if "entropip" in words and words[0] in ("entropip", "mpiexec", "srun"):
+            words = words[words.index("entropip") + 1 :]
+            ends = [place for place, word in enumerate(words) if word in ("|", ">", "&", "&&")]
+            yield words[: min(ends, default=len(words))]
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose(page)):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in prose(README)] == []
+
+
+@each_page
+def test_commands_have_the_options_shown(page):
+    for words in commands(page):
+        command = typer.main.get_command(create_app())
+        while hasattr(command, "commands") and not words[0].startswith("-"):
+            command = command.commands[words.pop(0)]
+        known = {name for option in command.params for name in option.opts + option.secondary_opts}
+        shown = {word.split("=")[0] for word in words if word.startswith("--")}
+        assert shown <= known | {"--help"}, words
+
+
+def test_the_readme_runs(entropip):
+    shown = list(commands(README))
+    assert shown
+    for words in shown:
+        outcome = entropip(*words)
+        assert outcome.status == 0, (words, outcome.err)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": __name__}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), names)
+    assert len(names) > 2
+
+
+@pytest.mark.parametrize(
+    "name", ["forecasting", "strategies", "backtests", "backtests.harness", "bot"]
+)
+def test_public_names_exist(name):
+    module = importlib.import_module(name)
+    assert [public for public in module.__all__ if not hasattr(module, public)] == []
