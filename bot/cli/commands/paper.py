@@ -1,0 +1,127 @@
+"""`entropip paper`."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from bot.cli.commands.status import export, status
+from bot.cli.data_options import DataOptions
+from bot.cli.groups import with_groups
+from bot.cli.options import Json, Out, SettingOptions
+from bot.cli.output import print_json, print_notes, progress_bar
+from bot.cli.paper_options import DEFAULT_DATABASE, PANEL, Database, reporting_outages
+
+if TYPE_CHECKING:
+    from backtests.settings import Settings
+    from bot.daemon.feed import Feed
+
+_REQUEST_SECONDS = 10.0
+
+
+class _BareReplay(TyperCommand):
+    """Typer has no option whose value may be left out, so a bare `--replay` gets an empty one."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        filled = []
+        for word, following in zip(args, [*args[1:], "--"], strict=False):
+            bare = word == "--replay" and following.startswith("-") and following != "-"
+            filled += [word, ""] if bare else [word]
+        return super().parse_args(ctx, filled)
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=PANEL, cls=_BareReplay)(paper)
+
+
+def _feed_option(flag: str, metavar: str, text: str, **more: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Feed", **more)
+
+
+@with_groups
+def paper(
+    data: DataOptions,
+    options: SettingOptions,
+    database: Database = DEFAULT_DATABASE,
+    exchange: Annotated[
+        str | None, _feed_option("--exchange", "ID", "A ccxt exchange. Default: kraken.")
+    ] = None,
+    api_url: Annotated[
+        str | None, _feed_option("--api-url", "URL", "Another address for the exchange's API.")
+    ] = None,
+    poll: Annotated[
+        float, _feed_option("--poll", "SECONDS", "How often to ask it.", min=0.01, max=60)
+    ] = 5.0,
+    replay: Annotated[
+        list[str] | None,
+        _feed_option(
+            "--replay", "[FILE]", "Run on history, not live; with no file, on the ECB's rates."
+        ),
+    ] = None,
+    speed: Annotated[
+        float | None,
+        _feed_option("--speed", "BARS", "Bars a second in a replay. Default: full speed."),
+    ] = None,
+    alerts: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--alert",
+            metavar="URL",
+            envvar="ENTROPIP_ALERTS",
+            help="An apprise address for alerts; repeat for several.",
+        ),
+    ] = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Trade live prices with simulated money. No real order is sent, and no key is needed."""
+    from backtests.atomic import make_folder
+    from bot.daemon.alerts import Alerts
+    from bot.daemon.diary import logging_to_stderr
+    from bot.daemon.loop import Daemon
+    from bot.daemon.replay_feed import ReplayFeed
+    from bot.store.address import Address
+    from forecasting.errors import InputError
+
+    if replay and (exchange or api_url):
+        raise InputError("--replay runs on history, so it takes no --exchange or --api-url.")
+    if speed is not None and not (replay and speed > 0):
+        raise InputError("--speed needs --replay, and a number of bars a second above zero.")
+    if files := [file for file in replay or () if file]:
+        data = replace(data, files=[*files, *(data.files or ())])
+    settings, address = options.load(data), Address.parse(database)
+    if out is not None and not replay:
+        raise InputError("--out needs --replay. For a live account, run entropip export.")
+    if out is not None:
+        make_folder(out)
+    with ExitStack() as stack:
+        stack.enter_context(reporting_outages())
+        stack.enter_context(logging_to_stderr(every_bar=not replay or speed is not None))
+        feed: Feed
+        if replay:
+            feed = ReplayFeed(settings, None, speed, stack.enter_context(progress_bar()))
+            print_notes(feed.profile(None).notes)
+        else:
+            feed = _live_feed(settings, exchange or "kraken", api_url, poll, stack)
+        ending = Daemon(settings, feed, address, Alerts(alerts or ())).run()
+    # A daemon that is told to stop does just that, even with no account or database to show.
+    if ending == "finished" and out is not None:
+        export(database, out, as_json)
+    elif ending == "finished":
+        status(database, as_json)
+    elif as_json:
+        print_json({"daemon": ending})
+
+
+def _live_feed(
+    settings: "Settings", exchange: str, api_url: str | None, poll: float, stack: ExitStack
+) -> "Feed":
+    from bot.daemon.live.feed import LiveFeed
+    from bot.exchanges import Retries, Venue
+
+    # The feed asks again at every poll, so each request gives up early.
+    retries = Retries(attempts=3, first_wait=min(poll, 1.0))
+    venue = Venue(exchange, api_url, retries=retries, timeout=_REQUEST_SECONDS, skip_bad=True)
+    return LiveFeed(settings, stack.enter_context(venue), poll)

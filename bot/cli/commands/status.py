@@ -1,0 +1,88 @@
+"""`entropip status` and `entropip export`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bot.cli.options import Json
+from bot.cli.output import console, print_json
+from bot.cli.paper_options import DEFAULT_DATABASE, PANEL, Database, reader_of
+
+if TYPE_CHECKING:
+    from bot.daemon.status import Status
+
+DEFAULT_FOLDER = Path("results", "paper")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=PANEL)(status)
+    app.command(rich_help_panel=PANEL)(export)
+
+
+def status(database: Database = DEFAULT_DATABASE, as_json: Json = False) -> None:
+    """Show a paper account's equity, positions and health."""
+    from bot.daemon.status import read_status, read_summary
+
+    with reader_of(database) as reader, reader.reading() as queries:
+        current = read_status(reader, queries)
+        if as_json:
+            print_json(asdict(read_summary(queries, current)) | asdict(current))
+        else:
+            _print_status(current)
+
+
+def export(
+    database: Database = DEFAULT_DATABASE,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where to write the report and tables.")
+    ] = DEFAULT_FOLDER,
+    as_json: Json = False,
+) -> None:
+    """Write a paper account as a backtest's files, with its report."""
+    from backtests.outputs import summary_content, write_outputs
+    from bot.daemon.export import paper_result
+
+    with reader_of(database) as reader:
+        result = paper_result(reader)
+    write_outputs(result, out)
+    if as_json:
+        print_json(summary_content(result))
+    else:
+        summary = result.summary
+        print(f"{summary.bars:,} bars and {summary.orders:,} orders. {result.verdict.headline}")
+        print(f"Report: {(out / 'report.html').resolve()}")
+
+
+def _print_status(current: "Status") -> None:
+    from rich.table import Table
+
+    screen, health = console(), current.health
+    screen.print(f"Paper account on {current.timeframe} bars ({current.feed})", style="bold")
+    screen.print(health.message, style="" if health.healthy else "red")
+    for line in (current.halted, "Trading is paused. Run entropip resume." * current.paused):
+        if line:
+            screen.print(line, style="yellow")
+    figures = Table("", "", box=None, show_header=False, padding=(0, 2))
+    figures.columns[1].justify = "right"
+    figures.add_row(f"Equity, {current.currency}", f"{current.equity:,.2f}")
+    figures.add_row("Profit after costs", f"{current.net_profit:+z,.2f}")
+    figures.add_row("Costs", f"{current.costs:z,.2f}")
+    figures.add_row("Below the peak", f"{current.drawdown:.1%}")
+    figures.add_row("Bars", f"{current.bars:,}")
+    figures.add_row("Orders", f"{current.orders:,}")
+    figures.add_row("Last bar", current.last_bar or "none yet")
+    positions = Table(
+        "Instrument", "Units", "Value", "Entry", "Close", "Open profit", box=None, padding=(0, 2)
+    )
+    for column in positions.columns[1:]:
+        column.justify = "right"
+    for held in current.positions:
+        prices = (f"{price:.7g}" if price else "–" for price in (held.entry, held.close))
+        amounts = (f"{held.units:z,.6g}", f"{held.value:z,.2f}")
+        positions.add_row(held.instrument, *amounts, *prices, f"{held.open_profit:+z,.2f}")
+    screen.print("", figures, "", positions, "", sep="\n")
+    for held in current.positions:
+        waiting = f" An order for {held.waiting_units:+,.6g} waits." * bool(held.waiting_units)
+        screen.print(f"{held.instrument}: {held.why}{waiting}")

@@ -1,0 +1,82 @@
+"""Keeping absurd live prices from the account. Unlike the guards, this is always on.
+
+The account never takes a loss back, so one false price could end it for good.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from backtests.clock import HOUR, iso
+from backtests.history.bars import Bars
+from backtests.instruments import Instrument
+
+# The move in an hour or less that needs confirming. It grows slowly with the time that passed.
+_CURRENCY_MOVE, _CRYPTO_MOVE = 0.05, 0.20
+_WITNESSES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """`doubt` is set if later candles are held back until more arrive."""
+
+    bars: Bars
+    rejections: list[str]
+    doubt: str = ""
+
+
+def is_plausible(instrument: Instrument, price: float, known: float, elapsed: int) -> bool:
+    """
+    >>> euro = Instrument("EUR", "USD")
+    >>> is_plausible(euro, 1.12, 1.10, HOUR), is_plausible(euro, 11.0, 1.10, HOUR)
+    (True, False)
+    """
+    move = _CRYPTO_MOVE if instrument.is_crypto else _CURRENCY_MOVE
+    limit: float = move * max(1.0, elapsed / HOUR) ** 0.25
+    return abs(price - known) <= limit * min(price, known)
+
+
+def screen(instrument: Instrument, bars: Bars, time: int | None, close: float) -> Screened:
+    """The candles that may follow the accepted one at `time`, if there is one.
+
+    A far move counts once two more candles stay with it. If they do not, it is dropped.
+    """
+    if time is None and len(bars):
+        time, close = int(bars.times[0]) - bars.timeframe, float(np.median(bars.close[:5]))
+    kept, rejections, doubt = [], [], ""
+    for row in range(len(bars)):
+        assert time is not None
+        start, price = int(bars.times[row]), float(bars.close[row])
+        fault = _fault(instrument, bars, row, close, start - time)
+        if not fault and not is_plausible(instrument, price, close, start - time):
+            fault = f"it moves from {close:.7g} to {price:.7g}"
+            later = bars.close[row + 1 : row + 1 + _WITNESSES]
+            if all(
+                is_plausible(instrument, other, price, _WITNESSES * bars.timeframe)
+                and not is_plausible(instrument, other, close, start - time)
+                for other in later
+            ):
+                if len(later) < _WITNESSES:
+                    doubt = f"the candle of {iso(start)} awaits confirming, as {fault}"
+                    break
+                fault = ""
+        if fault:
+            rejections.append(f"{instrument}: the candle of {iso(start)} is dropped, as {fault}.")
+        else:
+            kept.append(row)
+            time, close = start, price
+    opens, highs, lows, closes = (p[kept] for p in (bars.open, bars.high, bars.low, bars.close))
+    sound = Bars(bars.times[kept], opens, highs, lows, closes, bars.timeframe)
+    return Screened(sound, rejections, doubt)
+
+
+def _fault(instrument: Instrument, bars: Bars, row: int, before: float, elapsed: int) -> str:
+    if elapsed % bars.timeframe:
+        return "it does not start where a bar does"
+    if bars.high[row] < bars.low[row]:
+        return "its high is below its low"
+    bottom, top = sorted((before, bars.close[row]))
+    for price in (bars.open[row], bars.high[row], bars.low[row]):
+        if not is_plausible(instrument, price, min(max(price, bottom), top), elapsed):
+            return f"it reaches {price:.7g}"
+    return ""

@@ -1,0 +1,94 @@
+"""One instrument's new candles and its quote, as far as they can be trusted."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from backtests.clock import iso
+from backtests.history.bars import Bars
+from backtests.instruments import Instrument
+from bot.daemon.live.screening import is_plausible, screen
+from bot.exchanges import Quote, Venue, VenueError
+from bot.store.documents import Track
+
+_PRICES = ("times", "open", "high", "low", "close")
+
+
+class Source:
+    """`problem` says why the last request brought nothing. `warn` is told of odd data."""
+
+    def __init__(
+        self, venue: Venue, instrument: Instrument, timeframe: int, warn: Callable[[str], None]
+    ) -> None:
+        self.instrument, self.problem = instrument, ""
+        self._venue, self._timeframe, self._warn = venue, timeframe, warn
+        self._unfinished: tuple[float, ...] = ()
+
+    def first_bars(self, now: int, count: int, earlier: Bars | None = None) -> Bars:
+        """About the newest `count` closed candles, after any `earlier` bars from a file."""
+        bars = self._closed(now - (count + 1) * self._timeframe, now)
+        screened = screen(self.instrument, bars, None, 0.0)
+        self.problem, bars = screened.doubt, screened.bars
+        if earlier is None or not len(bars):
+            return bars
+        earlier = earlier[: int(np.searchsorted(earlier.times, bars.times[0]))]
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(earlier, name), getattr(bars, name)]) for name in _PRICES
+        }
+        if len(earlier):
+            self._note_holes(int(earlier.times[-1]), bars[:1])
+        return replace(bars, **columns)
+
+    def new_bars(self, now: int, track: Track) -> Bars:
+        """The closed candles after the track's last. One that was taken is never taken again."""
+        assert track.time is not None
+        bars = self._closed(track.time, now)
+        if len(bars) and bars.times[0] == track.time:
+            if bars.close[0] != track.close:
+                self._warn(
+                    f"{self.instrument}: the close of {iso(track.time)} was revised from "
+                    f"{track.close:.7g} to {bars.close[0]:.7g}. The first one stands."
+                )
+            bars = bars[1:]
+        screened = screen(self.instrument, bars, track.time, track.close)
+        for rejection in screened.rejections:
+            self._warn(rejection)
+        if screened.doubt:
+            self.problem = screened.doubt
+            self._warn(f"{self.instrument}: {screened.doubt}.")
+        self._note_holes(track.time, screened.bars)
+        return screened.bars
+
+    def quote(self, close: float, elapsed: int) -> Quote:
+        """The bid and ask, if they fit the close of `elapsed` ago."""
+        quote = self._venue.quote(self.instrument)
+        for price in (quote.bid, quote.ask):
+            if not is_plausible(self.instrument, price, close, elapsed):
+                raise VenueError(f"its quote is too far from the last close of {close:.7g}.")
+        return quote
+
+    def _closed(self, since: int, now: int) -> Bars:
+        self.problem = ""
+        # The unfinished candle is asked for too, to know it again if the feed freezes on it.
+        bars = self._venue.candles(
+            self.instrument, self._timeframe, since, now=now + self._timeframe
+        )
+        if not len(bars):
+            return bars
+        columns = (*(getattr(bars, name) for name in _PRICES), bars.volume)
+        last = tuple(float(column[-1]) for column in columns if column is not None)
+        if bars.times[-1] + self._timeframe > now:
+            self._unfinished = last
+        elif last == self._unfinished:
+            self.problem = "the last candle is as it was while unfinished, and none follows it"
+            return bars[:-1]
+        return bars[: int(np.searchsorted(bars.times, now - self._timeframe, "right"))]
+
+    def _note_holes(self, before: int, bars: Bars) -> None:
+        missing = np.diff(bars.times, prepend=before) // self._timeframe - 1
+        if missing.any():
+            count, until = int(missing.sum()), iso(bars.times[np.flatnonzero(missing)[-1]])
+            words = "1 candle is" if count == 1 else f"{count:,} candles are"
+            self._warn(f"{self.instrument}: {words} missing before {until}.")

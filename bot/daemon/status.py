@@ -1,0 +1,154 @@
+"""An account at one moment, for the terminal, the dashboard and the metrics.
+
+Reading a `Status` takes the same time however old the account is.
+"""
+
+import time
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from backtests.clock import SECOND, iso
+from backtests.diagnostics import COVERAGES
+from backtests.history.timeframes import timeframe_name
+from bot.store.documents import Profile, Pulse, State
+from bot.store.queries import Queries, column, times_of
+from bot.store.reader import NoAccount, Reader
+from strategies.guards import EXPLANATIONS, Reason
+
+if TYPE_CHECKING:
+    from backtests.statistics.summary import Summary
+
+# A poll of a venue that only times out can take this long.
+_SILENT_SECONDS = 300
+_PHASES = {
+    "stopped": "The daemon was stopped.",
+    "finished": "The replay has reached its end.",
+    "failed": "The daemon has failed. Its log says why.",
+    "dead": "The daemon is not running, and did not stop cleanly.",
+    "silent": "The daemon holds the account but gives no sign of life.",
+}
+
+
+@dataclass(frozen=True)
+class Health:
+    """`daemon` is running, stopped, finished, failed, dead or silent."""
+
+    healthy: bool
+    daemon: str
+    message: str
+    feed_ok: bool
+    feed_errors: int
+    seconds_since_pulse: float | None
+
+
+@dataclass(frozen=True)
+class Position:
+    """`value` and `open_profit` are in the account's currency, at the last close."""
+
+    instrument: str
+    units: float
+    value: float
+    entry: float | None
+    open_profit: float
+    waiting_units: float
+    last_bar: str | None
+    close: float | None
+    why: str
+    forecasts_scored: int
+    coverage: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Status:
+    """`equity` and `costs` are those of the last close. `orders` counts those filled."""
+
+    feed: str
+    timeframe: str
+    currency: str
+    capital: float
+    equity: float
+    net_profit: float
+    costs: float
+    drawdown: float
+    bars: int
+    orders: int
+    last_bar: str | None
+    paused: bool
+    halted: str
+    health: Health
+    positions: list[Position]
+
+
+def read_status(reader: Reader, queries: Queries) -> Status:
+    profile = queries.profile()
+    if profile is None:
+        raise NoAccount(reader.address)
+    state, terms = queries.state(), profile.settings["account"]
+    ledger, capital = state.account.get("ledger", {}), terms["capital"]
+    equity = ledger.get("equity", capital)
+    return Status(
+        feed=profile.feed,
+        timeframe=timeframe_name(profile.timeframe),
+        currency=terms["currency"],
+        capital=capital,
+        equity=equity,
+        net_profit=equity - capital,
+        costs=sum(state.costs.values()),
+        drawdown=max(0.0, 1 - equity / ledger.get("peak", capital)),
+        bars=state.steps,
+        orders=state.fills,
+        last_bar=None if state.closed is None else iso(state.closed),
+        paused=bool(ledger.get("paused")),
+        halted=EXPLANATIONS[Reason(ledger.get("stop", 0))],
+        health=_health(queries.pulse(), reader.is_running(queries)),
+        positions=[
+            _position(profile, state, k, queries.last_forecast(k)) for k in range(len(state.tracks))
+        ],
+    )
+
+
+def _health(pulse: Pulse | None, locked: bool | None) -> Health:
+    if pulse is None:
+        return Health(False, "stopped", "The daemon has not traded yet.", True, 0, None)
+    age = max(0.0, (time.time_ns() - pulse.time) / SECOND)
+    daemon: str = pulse.phase
+    if daemon == "running" and locked is False:
+        daemon = "dead"
+    elif daemon == "running" and age > _SILENT_SECONDS:
+        daemon = "silent"
+    message = _PHASES.get(daemon) or pulse.trouble or "The daemon is running and the feed is sound."
+    healthy = daemon == "finished" or (daemon == "running" and not pulse.trouble)
+    return Health(healthy, daemon, message, not pulse.trouble, pulse.errors, age)
+
+
+def _position(profile: Profile, state: State, k: int, forecast: Any) -> Position:
+    track = state.tracks[k]
+    held = state.account["positions"][k] if state.account else {}
+    units, entry, mark, rate = (held.get(name, 0.0) for name in ("units", "entry", "mark", "rate"))
+    scored = sum(track.ranks)
+    return Position(
+        instrument=profile.names[k],
+        units=units,
+        value=units * mark * rate,
+        entry=entry if units else None,
+        open_profit=units * (mark - entry) * rate,
+        waiting_units=track.order.units if track.order else 0.0,
+        last_bar=None if track.time is None else iso(track.time),
+        close=None if track.time is None else track.close,
+        why=forecast.why if forecast else f"Warming up: the model has read {track.place:,} bars.",
+        forecasts_scored=scored,
+        coverage={
+            f"{level:.0%}": count / scored
+            for level, count in zip(COVERAGES, track.covered, strict=True)
+            if scored
+        },
+    )
+
+
+def read_summary(queries: Queries, status: Status) -> "Summary":
+    """A backtest's headline figures. Unlike the status, they read the whole equity curve."""
+    from backtests.statistics.summary import Summary
+
+    closes = queries.equity()
+    equity = column(closes, "equity")
+    return Summary.of(times_of(closes), equity, status.capital, status.orders, status.costs)

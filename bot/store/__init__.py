@@ -1,0 +1,1 @@
+"""A paper account's database: SQLite by default, PostgreSQL by URL."""

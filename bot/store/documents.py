@@ -1,0 +1,113 @@
+"""What is stored as JSON: the account's profile, its running state and the daemon's pulse.
+
+Fields go by name. A later release may add one with a default; any other change raises `FORMAT`
+and needs a migration.
+"""
+
+import json
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, Field
+
+from forecasting.errors import InputError
+
+FORMAT = 1
+REPLAY = "replay"
+
+Command = Literal["pause", "resume", "flatten"]
+Cause = Literal["rule", "flatten"]
+Phase = Literal["running", "stopped", "finished", "failed"]
+
+
+class Document(BaseModel):
+    format: int = FORMAT
+
+    @classmethod
+    def read(cls, text: str) -> Self:
+        version = json.loads(text).get("format")
+        if version != FORMAT:
+            raise InputError(
+                f"This account has format {version!r}, from a newer version of entropip; this "
+                f"version reads format {FORMAT}. Nothing was changed. Upgrade entropip."
+            )
+        return cls.model_validate_json(text)
+
+
+class Listing(BaseModel):
+    """An instrument of the account, and where its prices come from."""
+
+    name: str
+    source: str
+    closes_only: bool = False
+
+
+class Profile(Document):
+    """`feed` is an exchange's name or `REPLAY`, and `settings` the tables of a settings file.
+
+    `since` is the venue's time when a live account was opened.
+    """
+
+    feed: str
+    timeframe: int
+    listings: list[Listing]
+    settings: dict[str, Any]
+    since: int = 0
+    notes: list[str] = Field(default_factory=list)
+
+    @property
+    def is_live(self) -> bool:
+        return self.feed != REPLAY
+
+    @property
+    def names(self) -> list[str]:
+        return [listing.name for listing in self.listings]
+
+
+class WaitingOrder(BaseModel):
+    id: int
+    units: float
+    cause: Cause
+
+
+class Track(BaseModel):
+    """How far one instrument has come.
+
+    `time`, `close` and `spread` are the last bar's, and `place` is the next one's number.
+    `digest` is a checksum of the bars so far. `ranks` and `covered` count as `Diagnostics` does.
+    """
+
+    place: int = 0
+    time: int | None = None
+    close: float = 0.0
+    spread: float = 0.0
+    digest: int = 0
+    risk: float = 0.0
+    order: WaitingOrder | None = None
+    ranks: list[int]
+    covered: list[int]
+
+
+class State(Document):
+    """`closed` and `opened` are the starts of the last bars to be closed and opened.
+
+    `account` is `Account.state()`, and `costs` are its totals at the last close.
+    """
+
+    steps: int = 0
+    closed: int | None = None
+    opened: int | None = None
+    orders: int = 0
+    fills: int = 0
+    tracks: list[Track]
+    account: dict[str, Any] = Field(default_factory=dict)
+    costs: dict[str, float] = Field(default_factory=dict)
+
+
+class Pulse(Document):
+    """`trouble` is empty while the feed is sound. `errors` counts since the daemon's start."""
+
+    time: int
+    phase: Phase
+    interval: float
+    trouble: str = ""
+    errors: int = 0

@@ -1,0 +1,1 @@
+"""A file for each revision, named after it. A released one never changes."""

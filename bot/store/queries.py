@@ -1,0 +1,121 @@
+"""Everything that is read from the store, within one transaction."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Select, select
+
+from backtests.history.bars import Bars
+from bot.store import tables
+from bot.store.documents import Profile, Pulse, State
+from bot.store.rows import unpacked
+from forecasting.arrays import Floats, Ints
+from forecasting.density import Density
+from forecasting.series import Series
+
+_ROWS_A_PIECE = 2000
+
+
+class Queries:
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+
+    def profile(self) -> Profile | None:
+        text = self.connection.scalar(select(tables.profile.c.content))
+        return None if text is None else Profile.read(text)
+
+    def state(self) -> State:
+        return State.read(self.connection.execute(select(tables.account.c.state)).scalar_one())
+
+    def pulse(self) -> Pulse | None:
+        text = self.connection.scalar(select(tables.pulse.c.content))
+        return None if text is None else Pulse.read(text)
+
+    def commands(self) -> Sequence[Any]:
+        """Those not yet done, oldest first."""
+        table = tables.commands
+        return self._all(select(table).where(~table.c.done).order_by(table.c.id))
+
+    def notices(self, count: int) -> Sequence[Any]:
+        return self._all(select(tables.notices).order_by(tables.notices.c.id.desc()).limit(count))
+
+    def checkpoint(self, instrument: int) -> Any:
+        table = tables.checkpoints
+        return self._first(select(table).where(table.c.instrument == instrument))
+
+    def bars(self, profile: Profile, instrument: int, since: int = 0) -> tuple[Bars, Series]:
+        """The bars from the place `since` on, and the series that the model read of them."""
+        table = tables.bars
+        wanted = (table.c.instrument == instrument) & (table.c.place >= since)
+        rows = self._all(select(table).where(wanted).order_by(table.c.place))
+        opens, highs, lows, closes = (column(rows, n) for n in ("open", "high", "low", "close"))
+        spread = column(rows, "spread")
+        bars = Bars(
+            *(times_of(rows), opens, highs, lows, closes, profile.timeframe),
+            spread=None if np.isnan(spread).all() else spread,
+            closes_only=profile.listings[instrument].closes_only,
+        )
+        related = bool(rows) and rows[0].others is not None
+        others = np.array([unpacked(row.others) for row in rows]) if related else None
+        return bars, replace(bars.series(), others=others, first=rows[0].place if rows else since)
+
+    def last_forecast(self, instrument: int) -> Any:
+        """The newest forecast, with its bar's time and close, or None."""
+        place = tables.forecasts.c.place
+        return self._first(self._forecasts(instrument).order_by(place.desc()).limit(1))
+
+    def forecasts(self, instrument: int) -> Iterator[Sequence[Any]]:
+        """Every forecast in order, a few at a time, since their densities are large."""
+        place, done = tables.forecasts.c.place, -1
+        query = self._forecasts(instrument).order_by(place).limit(_ROWS_A_PIECE)
+        while rows := self._all(query.where(place > done, tables.bars.c.place > done)):
+            yield rows
+            done = rows[-1].place
+
+    def signals(self, instrument: int) -> Sequence[Any]:
+        """Every forecast, without its density and its explanation."""
+        table = tables.forecasts
+        light = [c for c in table.c if c.name not in ("offsets", "probabilities", "why")]
+        wanted = table.c.instrument == instrument
+        return self._all(select(*light).where(wanted).order_by(table.c.place))
+
+    def equity(self, steps: Sequence[int] | None = None) -> Sequence[Any]:
+        query = select(tables.equity).order_by(tables.equity.c.step)
+        return self._all(query if steps is None else query.where(tables.equity.c.step.in_(steps)))
+
+    def fills(self, newest: int | None = None) -> Sequence[Any]:
+        """All in order of time and instrument, or else the `newest` few, latest first."""
+        table = tables.fills
+        if newest is None:
+            return self._all(select(table).order_by(table.c.moment, table.c.instrument, "order_id"))
+        query = select(table, tables.orders.c.cause).join(
+            tables.orders, tables.orders.c.id == table.c.order_id
+        )
+        return self._all(query.order_by(table.c.order_id.desc()).limit(newest))
+
+    @staticmethod
+    def _forecasts(instrument: int) -> Select[Any]:
+        table, bars = tables.forecasts, tables.bars
+        same_bar = (bars.c.instrument == table.c.instrument) & (bars.c.place == table.c.place)
+        joined = select(table, bars.c.time, bars.c.close).join(bars, same_bar)
+        return joined.where(table.c.instrument == instrument)
+
+    def _all(self, query: Select[Any]) -> Sequence[Any]:
+        return self.connection.execute(query).all()
+
+    def _first(self, query: Select[Any]) -> Any:
+        return self.connection.execute(query).first()
+
+
+def column(rows: Sequence[Any], name: str) -> Floats:
+    return np.array([getattr(row, name) for row in rows], np.float64)
+
+
+def times_of(rows: Sequence[Any]) -> Ints:
+    return np.array([row.time for row in rows], np.int64)
+
+
+def density_of(forecast: Any) -> Density:
+    return Density(forecast.close, unpacked(forecast.offsets), unpacked(forecast.probabilities))

@@ -1,0 +1,52 @@
+"""The rows of one transaction, and arrays to and from their stored form."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from backtests.history.bars import Bars
+from forecasting.arrays import Floats
+from forecasting.series import Series
+
+Row = dict[str, Any]
+_STORED = np.dtype("<f8")
+
+
+@dataclass
+class Entry:
+    """What a bar adds to the tables of the same names. `commands` are the ids of those done."""
+
+    bars: list[Row] = field(default_factory=list)
+    forecasts: list[Row] = field(default_factory=list)
+    orders: list[Row] = field(default_factory=list)
+    fills: list[Row] = field(default_factory=list)
+    equity: list[Row] = field(default_factory=list)
+    checkpoints: list[Row] = field(default_factory=list)
+    commands: list[int] = field(default_factory=list)
+
+
+def packed(values: Floats) -> bytes:
+    return np.asarray(values, _STORED).tobytes()
+
+
+def unpacked(content: bytes) -> Floats:
+    return np.frombuffer(content, _STORED).astype(np.float64)
+
+
+def bar_rows(instrument: int, bars: Bars, series: Series) -> list[Row]:
+    """`series` is what the model read of `bars`."""
+    return [
+        {
+            "instrument": instrument,
+            "place": series.first + row,
+            "time": int(bars.times[row]),
+            "open": float(bars.open[row]),
+            "high": float(bars.high[row]),
+            "low": float(bars.low[row]),
+            "close": float(bars.close[row]),
+            "spread": None if bars.spread is None else float(bars.spread[row]),
+            "others": None if series.others is None else packed(series.others[row]),
+        }
+        for row in range(len(bars))
+    ]
