@@ -1,0 +1,124 @@
+"""The length of a series' bars, its holes, and where in the calendar the coming bar falls."""
+
+from typing import Any
+
+import numpy as np
+
+from forecasting.arrays import Ints
+from forecasting.compiled import compiled
+
+HOUR = 3_600 * 10**9
+DAY = 24 * HOUR
+WEEK_HOURS = 168
+# Data is released on weekdays, from the morning in Europe to the afternoon in New York.
+_FIRST_RELEASE_HOUR, _RELEASE_HOURS = 3, 12
+# The cells of four tables in one row: hour of the week and quarter-hour of the day in New York,
+# hour of the day in UTC, and release hour by weekday and week of the month.
+TABLE_SIZES = (WEEK_HOURS, 96, 24, 5 * 5 * _RELEASE_HOURS)
+WEEK, QUARTER, UTC, RELEASE = range(4)
+_QUARTER_START, _UTC_START, _RELEASE_START = np.cumsum(TABLE_SIZES)[:3].tolist()
+NO_CELL = -1
+_LONGEST_WEEKEND = 4 * DAY + HOUR
+_MOST_VOTES = 16
+
+CALENDAR = np.dtype(
+    [
+        ("time", "i8"),
+        ("timed", "i8"),
+        ("step", "i8"),
+        ("votes", "i8"),
+        ("new_york", "i8"),
+        ("cells", "i8", len(TABLE_SIZES)),
+    ]
+)
+
+
+def new_calendar() -> Any:
+    calendar = np.zeros(1, CALENDAR)
+    calendar["cells"] = NO_CELL
+    return calendar
+
+
+def new_york_clock(times: Ints) -> Ints:
+    """What a clock in New York shows at each time, in the same units."""
+    import pandas as pd
+
+    utc = pd.DatetimeIndex(times.view("datetime64[ns]"), tz="UTC")
+    return utc.tz_convert("America/New_York").tz_localize(None).to_numpy().view(np.int64)
+
+
+@compiled
+def is_hole(calendar: Any, time: int) -> bool:
+    """Whether more is missing before the bar at `time` than a long weekend explains."""
+    gap = time - calendar.time
+    return bool(gap > _LONGEST_WEEKEND and gap // 4 > calendar.step > 0)
+
+
+@compiled
+def advance(calendar: Any, time: int, new_york: int) -> None:
+    """Move to the bar that starts at `time`, and find the cells of the one after it."""
+    gap = time - calendar.time if calendar.timed else 0
+    calendar.time, calendar.timed = time, 1
+    # A running majority vote finds the bars' length, whatever weekends and holes lie between.
+    if gap == calendar.step:
+        calendar.votes = min(calendar.votes + 1, _MOST_VOTES)
+    elif calendar.votes > 1:
+        calendar.votes -= 1
+    else:
+        calendar.step, calendar.votes = max(gap, 0), 1
+    step, cells = calendar.step, calendar.cells
+    calendar.new_york = new_york + step
+    for table in range(len(cells)):
+        cells[table] = NO_CELL
+    if is_intraday(step):
+        day, hour = calendar.new_york // DAY, coming_hour(calendar, 0)
+        cells[WEEK] = _weekday(day) * 24 + hour
+        cells[QUARTER] = _QUARTER_START + calendar.new_york % DAY // (HOUR // 4)
+        cells[UTC] = _UTC_START + (time + step) % DAY // HOUR
+        cells[RELEASE] = _release_cell(day, hour - _FIRST_RELEASE_HOUR)
+    elif 0 < step < 2 * DAY:
+        # A daily bar belongs to the date of its middle, in whichever zone it starts.
+        day = (time + step + step // 2) // DAY
+        cells[WEEK] = _weekday(day) * 24
+        cells[RELEASE] = _release_cell(day, 0)
+
+
+@compiled
+def is_intraday(step: int) -> bool:
+    return 0 < step < 20 * HOUR
+
+
+@compiled
+def coming_hour(calendar: Any, ahead: int) -> int:
+    """The hour in New York at the start of a coming bar; 0 unless bars are intraday."""
+    if not is_intraday(calendar.step):
+        return 0
+    return int((calendar.new_york % DAY + ahead * calendar.step) % DAY // HOUR)
+
+
+@compiled
+def share_of_hour(calendar: Any) -> float:
+    """How much of an hour a bar is, and at most 1."""
+    return float(calendar.step / HOUR) if 0 < calendar.step < HOUR else 1.0
+
+
+@compiled
+def _weekday(day: int) -> int:
+    return (day + 3) % 7
+
+
+@compiled
+def _release_cell(day: int, hour: int) -> int:
+    if _weekday(day) >= 5 or not 0 <= hour < _RELEASE_HOURS:
+        return NO_CELL
+    week = _days_into_month(day) // 7
+    return int(_RELEASE_START + (week * 5 + _weekday(day)) * _RELEASE_HOURS + hour)
+
+
+@compiled
+def _days_into_month(day: int) -> int:
+    """From days since 1970, for the years 1901 to 2099, when every fourth is a leap year."""
+    since_march = (day - 790) % 1461  # Day 790 is 1972-03-01, just after a leap day.
+    in_year = since_march - 365 * min(since_march // 365, 3)
+    # From March on, the months' lengths repeat every five months, or 153 days.
+    return (5 * in_year + 2) % 153 // 5
