@@ -23,9 +23,14 @@ _FEWEST_ROWS = 4
 _USUAL_SECONDS_A_ROW = 2e-4
 
 
+def row_seconds(model: Forecaster, history: int) -> float:
+    """About how long one density takes."""
+    return model.seconds(history) or _USUAL_SECONDS_A_ROW
+
+
 def piece_rows(model: Forecaster, history: int) -> int:
     """How many rows to ask for at once: few enough for the cache, and to share among workers."""
-    by_time = _SECONDS_A_PIECE / (model.seconds(history) or _USUAL_SECONDS_A_ROW)
+    by_time = _SECONDS_A_PIECE / row_seconds(model, history)
     return max(_FEWEST_ROWS, int(min(_CELLS_A_PIECE / model.max_bins, by_time)))
 
 

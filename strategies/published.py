@@ -1,5 +1,8 @@
 """The published rule: a threshold, a neighbourhood of the mode and a lot size."""
 
+from collections.abc import Hashable
+from dataclasses import replace
+
 import numpy as np
 from pydantic import Field
 
@@ -28,6 +31,16 @@ class PublishedRule(Rule):
         move_bp, mass = self.measure(densities, situation.point)
         nothing = np.zeros(len(densities))
         return Signals(move_bp, mass, self.stakes(move_bp, mass), nothing, nothing)
+
+    @property
+    def basis(self) -> Hashable:
+        # A subclass may measure in its own way.
+        return (PublishedRule, self.neighbourhood) if type(self) is PublishedRule else super().basis
+
+    def restake(self, signals: Signals) -> Signals:
+        if type(self) is not PublishedRule:
+            return signals
+        return replace(signals, stake=self.stakes(signals.move_bp, signals.mass))
 
     def measure(self, densities: Densities, point: Point) -> tuple[Floats, Floats]:
         """Each row's forecast move in basis points, and the probability near it."""

@@ -1,7 +1,7 @@
 """The interface of a trading rule: one instrument's densities in, its stakes out."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -84,3 +84,12 @@ class Rule(Frozen):
     def compounds(self) -> bool:
         """Whether the account scales stakes and slack by equity over starting capital."""
         return False
+
+    @property
+    def basis(self) -> Hashable:
+        """Rules with equal bases can `restake` each other's signals, which spares a sweep work."""
+        return type(self), self.model_dump_json()
+
+    def restake(self, signals: Signals) -> Signals:
+        """What `signals` would return, given what it did for a rule with the same basis."""
+        return signals

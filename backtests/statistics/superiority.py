@@ -1,0 +1,49 @@
+"""Hansen's test for superior predictive ability (SPA): does any of many tries beat staying out?"""
+
+import math
+
+import numpy as np
+
+from backtests.statistics.bootstrap import REPEATS, resamples
+from forecasting.arrays import Floats
+
+
+class SuperiorityTest:
+    """The studentised test with the consistent p-value.
+
+    It takes the tries a few at a time and keeps only running maxima, where `arch` needs them
+    all in memory. All tries share the same resamples, so their correlation is allowed for.
+
+    >>> test = SuperiorityTest(100)
+    >>> test.add(np.random.default_rng(0).normal(1, 1, (5, 100)))
+    >>> test.p_value < 0.01
+    True
+    """
+
+    def __init__(self, periods: int) -> None:
+        drawn = resamples(periods) + periods * np.arange(REPEATS)[:, None]
+        counts = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
+        # Multiplying returns by these gives each resample's mean less the true sample's.
+        self._weights = (counts.T - 1) / periods
+        self._hopeless = -math.sqrt(2 * math.log(math.log(periods)))
+        self._best = 0.0
+        self._best_by_luck = np.zeros(REPEATS)
+
+    def add(self, returns: Floats) -> None:
+        """Take more tries: a row for each, and a column for each period."""
+        returns = returns[np.ptp(returns, axis=1) > 0]
+        if not len(returns):
+            return
+        luck = returns @ self._weights
+        errors = np.sqrt(np.einsum("ij,ij->i", luck, luck) / REPEATS)
+        scores = returns.mean(axis=1) / errors
+        luck /= errors[:, None]
+        # A plain loser keeps its loss, so that adding bad tries cannot hide a good one.
+        luck += np.where(scores < self._hopeless, scores, 0.0)[:, None]
+        self._best = max(self._best, float(scores.max()))
+        np.maximum(self._best_by_luck, luck.max(axis=0), out=self._best_by_luck)
+
+    @property
+    def p_value(self) -> float:
+        """How often luck alone gives a best try as good as this one."""
+        return (1 + int(np.count_nonzero(self._best_by_luck >= self._best))) / (1 + REPEATS)

@@ -1,0 +1,101 @@
+"""Checks every setting before any work, and groups those that can share their densities."""
+
+import json
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
+
+import numpy as np
+
+from backtests.progress import Progress
+from backtests.settings import Settings
+from backtests.signals import row_seconds
+from backtests.sweeps.bench import describe, terms_of
+from backtests.sweeps.fingerprint import UsersCode, digest, product_digest
+from backtests.sweeps.variations import SOURCE_TABLES, Variations, trading_settings
+from forecasting.errors import InputError
+from forecasting.tables import to_table
+
+_TRADING_TABLES = [table.name for table in fields(Settings) if table.name not in SOURCE_TABLES]
+
+
+@dataclass(eq=False)
+class Group:
+    """Rows with one model and one history, and what those are expected to cost."""
+
+    digest: bytes
+    bars: int
+    forecast_seconds: float
+    sequential: bool
+    rows: list[int] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`keys` holds each row's fingerprint, which is empty for the rows in `errors`.
+
+    A group's rows are in an order that keeps those with the same costs and signals together.
+    """
+
+    keys: list[bytes]
+    errors: dict[int, str]
+    groups: list[Group]
+
+
+def make_plan(variations: Variations, progress: Progress) -> Plan:
+    planner, count = _Planner(variations), len(variations.grid)
+    keys, errors = [b""] * count, {}
+    for row in range(count):
+        if row % 500 == 0:
+            progress("Checking the settings", row, count)
+        try:
+            keys[row] = planner.add(row)
+        except InputError as error:
+            errors[row] = describe(error)
+    progress("Checking the settings", count, count)
+    return Plan(keys, errors, planner.groups())
+
+
+class _Planner:
+    def __init__(self, variations: Variations) -> None:
+        self._variations = variations
+        keys = list(variations.grid.axes)
+        self._source_axes = [keys.index(key) for key in variations.source_keys]
+        self._product, self._users_code = product_digest(), UsersCode()
+        self._by_place: dict[bytes, Group] = {}
+        self._by_digest: dict[bytes, Group] = {}
+        self._kinds: dict[Hashable, int] = {}
+        self._order = np.zeros(len(variations.grid), np.int64)
+
+    def add(self, row: int) -> bytes:
+        """Put the row in its group, and return its fingerprint."""
+        variations = self._variations
+        settings = trading_settings(variations.tables, variations.trading_overrides(row))
+        group = self._group(row)
+        group.rows.append(row)
+        terms, basis = self._kind(terms_of(settings)), self._kind(settings.rule.basis)
+        self._order[row] = terms << 32 | basis
+        tables = (getattr(settings, name).model_dump_json() for name in _TRADING_TABLES)
+        rule = settings.rule
+        return digest(group.digest, repr(type(rule)), self._users_code.of(rule), *tables)
+
+    def groups(self) -> list[Group]:
+        for group in self._by_digest.values():
+            group.rows.sort(key=self._order.__getitem__)
+        return list(self._by_digest.values())
+
+    def _kind(self, value: Hashable) -> int:
+        return self._kinds.setdefault(value, len(self._kinds))
+
+    def _group(self, row: int) -> Group:
+        place = self._variations.grid.places[row, self._source_axes].tobytes()
+        if place not in self._by_place:
+            source = self._variations.source(row)
+            model, history = source.model, self._variations.histories.history(source.data)
+            table = json.dumps(to_table(model), sort_keys=True, default=repr)
+            code, period = self._users_code.of(model), repr(source.data.period())
+            key = digest(self._product, code, table, history.digest, period)
+            lengths = [len(market.bars) for market in history.markets]
+            seconds = sum(length * row_seconds(model, length) for length in lengths)
+            group = Group(key, sum(lengths), seconds, model.sequential)
+            self._by_place[place] = self._by_digest.setdefault(key, group)
+        return self._by_place[place]

@@ -1,0 +1,74 @@
+"""A finished sweep."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import pandas as pd
+
+from backtests.settings import Settings
+from backtests.statistics.summary import Summary
+from backtests.sweeps.curve import Curve
+from backtests.sweeps.evidence import Evidence
+from backtests.sweeps.grid import Grid
+from backtests.sweeps.verdict import SweepVerdict
+from forecasting.arrays import Floats, Ints
+
+SUMMARY_FIELDS = [field.name for field in fields(Summary)]
+
+
+@dataclass(frozen=True, eq=False)
+class Winner:
+    """The setting with the best score. `values` are those of the swept keys."""
+
+    row: int
+    values: dict[str, Any]
+    settings: Settings
+    summary: Summary
+    curve: Curve
+
+
+@dataclass(frozen=True, eq=False)
+class SweepResult:
+    """Arrays have a row for each row of `grid`, which is NaN for those in `errors`.
+
+    `figures` has the summary's fields as columns. `scores` are the Sharpe ratios that rank the
+    settings: each one's own, or those of the shared periods if `scored_on_shared`. `ranking`
+    holds the rows that ran, best first. `reused` counts the rows found already stored.
+    """
+
+    grid: Grid
+    instruments: tuple[str, ...]
+    figures: Floats
+    errors: Mapping[int, str]
+    scores: Floats
+    scored_on_shared: bool
+    ranking: Ints
+    winner: Winner
+    evidence: Evidence | None
+    verdict: SweepVerdict
+    reused: int
+    notes: tuple[str, ...]
+
+    def table(self) -> pd.DataFrame:
+        """A column for each swept key, then the summary's fields, then `error`."""
+        rows = range(len(self.grid))
+        swept = {
+            key: pd.Series([values[place] for place in places.tolist()])
+            for (key, values), places in zip(
+                self.grid.axes.items(), self.grid.places.T, strict=True
+            )
+        }
+        figures = pd.DataFrame(self.figures, columns=SUMMARY_FIELDS)
+        figures = figures.astype({"bars": "Int64", "orders": "Int64"})
+        errors = [self.errors.get(row, "") for row in rows]
+        return pd.concat([pd.DataFrame(swept), figures], axis=1).assign(error=errors)
+
+    def summary(self, row: int) -> Summary:
+        """What `backtest` gives for the settings of this row."""
+        return summary_of(self.figures[row])
+
+
+def summary_of(figures: Floats) -> Summary:
+    bars, orders, *money = figures.tolist()
+    return Summary(int(bars), int(orders), *money)

@@ -1,0 +1,87 @@
+"""A sweep from end to end: plan, run what is not stored yet, and judge."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from backtests.atomic import make_folder
+from backtests.history.bars import Market
+from backtests.progress import Progress, silent
+from backtests.settings import Settings
+from backtests.sweeps.evidence import MAX_FOLDS
+from backtests.sweeps.grid import Grid
+from backtests.sweeps.plan import Plan, make_plan
+from backtests.sweeps.result import SweepResult
+from backtests.sweeps.schedule import run_groups
+from backtests.sweeps.selection import select
+from backtests.sweeps.store import FILE_NAME, Store
+from backtests.sweeps.variations import Variations
+from backtests.workers import Serial, Workers
+from forecasting.errors import InputError
+
+
+def sweep(
+    grid: Grid | Mapping[str, Iterable[Any]],
+    settings: Settings | Mapping[str, Any] | None = None,
+    markets: Sequence[Market] | None = None,
+    *,
+    folder: str | Path | None = None,
+    folds: int = 10,
+    workers: Workers | None = None,
+    progress: Progress = silent,
+) -> SweepResult:
+    """Backtest each row of `grid`, applied to `settings`, and judge them together.
+
+    Give nested models as tables, so that a shared key such as `model.window` reaches inside
+    them. With a `folder`, results are stored there as they come, and are reused by later calls.
+
+    >>> result = sweep({"rule.hold": [1, 3]}, {"data": {"from": "2020", "to": "2020"}})
+    >>> result.table()["bars"].tolist()
+    [257, 257]
+    """
+    if not 1 <= folds <= MAX_FOLDS:
+        raise InputError(f"--folds must be from 1 to {MAX_FOLDS}, not {folds}.")
+    tables = settings.to_tables() if isinstance(settings, Settings) else settings or {}
+    variations = Variations(tables, grid if isinstance(grid, Grid) else Grid(grid), markets)
+    plan = make_plan(variations, progress)
+    _require_a_success(plan)
+    if folder is not None:
+        make_folder(Path(folder))
+    with Store(None if folder is None else Path(folder, FILE_NAME)) as store:
+        reused = _run_missing(variations, plan, store, workers or Serial(), progress)
+        _require_a_success(plan)
+        return select(variations, plan, store, folds, reused)
+
+
+def _run_missing(
+    variations: Variations, plan: Plan, store: Store, workers: Workers, progress: Progress
+) -> int:
+    """Store each missing outcome, or add to the plan's errors. Returns the rows already stored."""
+    # Rows that differ only in spelling, such as 1 and 1.0, are run once.
+    missing: dict[bytes, int] = {}
+    groups, reused = [], 0
+    for group in plan.groups:
+        rows = [row for row in group.rows if plan.keys[row] not in store]
+        reused += len(group.rows) - len(rows)
+        rows = [row for row in rows if missing.setdefault(plan.keys[row], row) == row]
+        if rows:
+            groups.append(replace(group, rows=rows))
+    failures: dict[bytes, str] = {}
+    done = 0
+    with closing(run_groups(variations, groups, workers, progress)) as batches:
+        for outcomes in batches:
+            keyed = [(plan.keys[row], outcome) for row, outcome in outcomes]
+            store.add((key, outcome) for key, outcome in keyed if not isinstance(outcome, str))
+            failures.update((key, outcome) for key, outcome in keyed if isinstance(outcome, str))
+            done += len(outcomes)
+            progress("Sweeping", done, len(missing))
+    plan.errors.update((row, failures[key]) for row, key in enumerate(plan.keys) if key in failures)
+    return reused
+
+
+def _require_a_success(plan: Plan) -> None:
+    if len(plan.errors) == len(plan.keys):
+        alike = len(set(plan.errors.values())) == 1
+        raise InputError(("" if alike else "Every setting failed. The first: ") + plan.errors[0])

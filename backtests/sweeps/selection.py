@@ -1,0 +1,80 @@
+"""From the stored outcomes to a winner and a verdict."""
+
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from backtests.clock import iso
+from backtests.sweeps.curve import Curve, Periods
+from backtests.sweeps.evidence import MIN_PERIODS, Comparison
+from backtests.sweeps.plan import Plan
+from backtests.sweeps.result import SUMMARY_FIELDS, SweepResult, Winner, summary_of
+from backtests.sweeps.store import Store
+from backtests.sweeps.variations import Variations
+from backtests.sweeps.verdict import judge_sweep
+from forecasting.arrays import Floats, Ints
+
+
+def select(
+    variations: Variations, plan: Plan, store: Store, folds: int, reused: int
+) -> SweepResult:
+    """Everything is read back in the grid's order, so who did the work, and when, is no matter."""
+
+    def curve_of(row: int) -> Curve:
+        return store.curve(plan.keys[row])
+
+    grid = variations.grid
+    rows = np.array([row for row in range(len(grid)) if row not in plan.errors], np.int64)
+    figures, spans = _read_summaries(plan, store, rows)
+    column = dict(zip(SUMMARY_FIELDS, figures.T, strict=True))
+    shared = reduce(Periods.shared_with, spans)
+    comparison = Comparison(rows, curve_of, shared, folds) if len(shared) >= MIN_PERIODS else None
+    scores, on_shared = column["sharpe"].copy(), False
+    if comparison is not None and len(spans) > 1:
+        scores[rows], on_shared = comparison.sharpes, True
+    ruined = column["max_drawdown"][rows] >= 1
+    ranking = rows[np.lexsort((-scores[rows], ruined))]
+    best = int(ranking[0])
+    summary = summary_of(figures[best])
+    evidence = None if comparison is None else comparison.evidence(best)
+    traded = bool(column["orders"][rows].any())
+    markets = [one for read in variations.histories.by_digest().values() for one in read.markets]
+    reading = (f"{one.source or one.instrument}: {n}" for one in markets for n in one.bars.notes)
+    return SweepResult(
+        grid=grid,
+        instruments=tuple(dict.fromkeys(str(market.instrument) for market in markets)),
+        figures=figures,
+        errors=plan.errors,
+        scores=scores,
+        scored_on_shared=on_shared,
+        ranking=ranking,
+        winner=Winner(best, grid[best], variations.settings(best), summary, curve_of(best)),
+        evidence=evidence,
+        verdict=judge_sweep(evidence, len(rows), traded, free=summary.costs == 0),
+        reused=reused,
+        notes=(*dict.fromkeys(reading), *_notes(plan, shared if on_shared else None)),
+    )
+
+
+def _read_summaries(plan: Plan, store: Store, rows: Ints) -> tuple[Floats, set[Periods]]:
+    """Every row's figures, and the different periods that they cover."""
+    figures = np.full((len(plan.keys), len(SUMMARY_FIELDS)), np.nan)
+    spans = set()
+    for row in rows.tolist():
+        summary, periods = store.summary(plan.keys[row])
+        figures[row] = tuple(vars(summary).values())
+        spans.add(periods)
+    return figures, spans
+
+
+def _notes(plan: Plan, ranked_on: Periods | None) -> Iterator[str]:
+    if plan.errors:
+        first = plan.errors[min(plan.errors)]
+        yield f"{len(plan.errors):,} of {len(plan.keys):,} settings failed. The first: {first}"
+    if ranked_on is not None:
+        begin, end = (iso(ranked_on.moments[at])[:10] for at in (0, -1))
+        yield (
+            f"The settings cover different bars, so they are ranked on {begin} to {end}, which "
+            "they share. In results.csv each has the figures of its own whole backtest."
+        )

@@ -1,0 +1,104 @@
+"""`entropip sweep`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bot.cli.data_options import DataOptions
+from bot.cli.groups import with_groups
+from bot.cli.options import Json, SettingOptions
+from bot.cli.output import console, print_json, print_notes, progress_bar
+from bot.cli.parallel import WorkerCount, open_workers
+
+if TYPE_CHECKING:
+    from backtests.sweeps import SweepResult
+
+DEFAULT_FOLDER = Path("results", "sweep")
+_LEADERS = 5
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Trading")(sweep)
+
+
+@with_groups
+def sweep(
+    data: DataOptions,
+    options: SettingOptions,
+    grid: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=A,B,C",
+            help="Values to try for a setting or for instrument: a list, or a range "
+            "FIRST:LAST:STEP. Repeat for several keys.",
+        ),
+    ] = None,
+    sample: Annotated[
+        int | None, typer.Option(metavar="N", help="Try only N of the settings, drawn at random.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Decides what --sample draws.")] = 0,
+    folds: Annotated[
+        int, typer.Option(metavar="N", help="How often walk-forward selection chooses anew.")
+    ] = 10,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Where to write the report and tables, and to resume from. "
+            f"Default: {DEFAULT_FOLDER.as_posix()}, or nowhere with --json.",
+        ),
+    ] = None,
+    worker_count: WorkerCount = 1,
+    as_json: Json = False,
+) -> None:
+    """Backtest many settings, and say whether the best is more than luck."""
+    folder = out or (None if as_json else DEFAULT_FOLDER)
+    with open_workers(worker_count) as workers, progress_bar() as progress:
+        from backtests import sweeps
+        from backtests.sweeps.outputs import result_rows, summary_content, write_outputs
+
+        result = sweeps.sweep(
+            sweeps.Grid.parse(grid or [], sample, seed),
+            options.tables(data),
+            folder=folder,
+            folds=folds,
+            workers=workers,
+            progress=progress,
+        )
+        if folder is not None:
+            progress("Writing the report", 0, 1)
+            write_outputs(result, folder)
+    print_notes(result.notes)
+    if result.reused:
+        print_notes([f"{result.reused:,} of {len(result.grid):,} results were already stored."])
+    if as_json:
+        print_json(summary_content(result) | {"results": result_rows(result)})
+    else:
+        _print_summary(result, folder or DEFAULT_FOLDER)
+
+
+def _print_summary(result: "SweepResult", folder: Path) -> None:
+    from rich.table import Column, Table
+
+    from backtests.sweeps import words
+    from backtests.sweeps.outputs import PRESET_NAME
+
+    screen = console()
+    screen.print(words.title(result), style="bold")
+    screen.print(words.subtitle(result), "", sep="\n")
+    header, rows = words.leaders(result, _LEADERS)
+    names = (name.replace(".", ".\n") for name in header)
+    leaders = Table(*(Column(name, justify="right", overflow="fold") for name in names), box=None)
+    for row in rows:
+        leaders.add_row(*row)
+    screen.print(leaders, "", sep="\n")
+    if result.evidence is not None:
+        tests = Table("", Column(justify="right"), box=None, show_header=False)
+        for name, value, _ in words.tests(result.evidence):
+            tests.add_row(name, value)
+        screen.print(tests, "", sep="\n")
+    screen.print(result.verdict.headline, style="bold")
+    screen.print(*result.verdict.details, "", sep="\n")
+    screen.print(f"Report: {(folder / 'report.html').resolve()}", soft_wrap=True)
+    screen.print(f"Winner: entropip backtest --config {folder / PRESET_NAME}", soft_wrap=True)
