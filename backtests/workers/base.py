@@ -10,7 +10,11 @@ Outcome = TypeVar("Outcome")
 
 
 class WorkerError(RuntimeError):
-    """A worker died or could not be understood. The job cannot go on."""
+    """The workers cannot go on, or a task's own error could not be carried back."""
+
+
+class WorkerDied(WorkerError):
+    """A worker's process ended from outside, so no traceback would explain it."""
 
 
 class Workers(ABC):

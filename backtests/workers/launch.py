@@ -16,6 +16,7 @@ _LAUNCHERS = (
 )
 # These say the rank only.
 _RANKS_ALONE = ("PMIX_RANK", "PALS_RANKID", "PMI_RANK", "PMI_ID")
+_RANKS_ON_MACHINE = ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,11 @@ class Launch:
 
     rank: int
     size: int | None
+
+
+def is_first_on_machine() -> bool:
+    """Whether this rank should speak for its machine. It does if the launcher does not say."""
+    return next((os.environ[name] for name in _RANKS_ON_MACHINE if name in os.environ), "0") == "0"
 
 
 def find_launch(environment: Mapping[str, str] = os.environ) -> Launch | None:

@@ -96,8 +96,7 @@ def _unpack(content: bytes | memoryview) -> Any:
 
 def _portable(error: BaseException) -> BaseException:
     """The error itself if it survives pickling, as one with its own arguments may not."""
-    try:
-        pickle.loads(pack(error))
-    except Exception:
-        return WorkerError(f"{type(error).__name__}: {error}")
-    return error
+    with suppress(Exception):
+        if isinstance(pickle.loads(pack(error)), Exception):
+            return error
+    return WorkerError(f"{type(error).__name__}: {error}")

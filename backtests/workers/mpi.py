@@ -4,9 +4,10 @@ MPI's own waits spin a core at full speed, so both sides look for messages and s
 Each rank computes in a thread of its own, which leaves it able to hear that the job is over.
 """
 
-import os
+import faulthandler
 import platform
 import signal
+import sys
 import threading
 import time
 import traceback
@@ -15,9 +16,9 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from backtests.workers.base import Serial, Workers
-from backtests.workers.launch import SWITCH, Launch, find_launch
+from backtests.workers.launch import SWITCH, Launch, find_launch, is_first_on_machine
 from backtests.workers.messages import Desk, read_reply
-from backtests.workers.pool import Assignment, Pool
+from backtests.workers.pool import SECONDS_TO_INTERRUPT, Assignment, Pool, interrupt
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm, Request
@@ -27,8 +28,9 @@ _SETUP, _WORK, _STOP = range(3)
 _SHORTEST_SLEEP, _LONGEST_SLEEP = 2e-4, 2e-2
 # Sleeping for this share of the time already waited bounds the delay to that share of a task.
 _SLEEP_SHARE = 0.03
-_SECONDS_TO_STOP = 5.0
-_SECONDS_TO_SPEAK = 2.0
+_SECONDS_TO_STOP = 10.0
+_SECONDS_TO_SPEAK = 1.0
+_SECONDS_TO_JOIN = 300.0
 
 
 def mpi_workers() -> Workers:
@@ -121,6 +123,8 @@ class Ranks(Pool):
 
 
 def _join(launch: Launch) -> "Intracomm":
+    # MPI waits for ever for a rank that exited without joining. This timer needs no interpreter.
+    faulthandler.dump_traceback_later(_SECONDS_TO_JOIN, exit=True)
     try:
         import mpi4py
 
@@ -133,6 +137,8 @@ def _join(launch: Launch) -> "Intracomm":
             f"({str(error).splitlines()[0]}). In the entropip folder, run: "
             'pip install ".[mpi]", or ".[cluster]" to use the MPI that the machine has.',
         )
+    finally:
+        faulthandler.cancel_dump_traceback_later()
     if MPI.COMM_WORLD.size == 1 and (launch.size or launch.rank):
         _refuse(
             launch,
@@ -148,15 +154,15 @@ def _refuse(launch: Launch, message: str) -> NoReturn:
     from forecasting.errors import InputError
 
     if launch.rank > 0:
-        # Launchers end the job when one rank fails, so most often rank 0 alone says why.
+        # Launchers end the job when one rank fails, so rank 0 gets time to say why.
         time.sleep(_SECONDS_TO_SPEAK)
+        if launch.size and not is_first_on_machine():
+            sys.exit(2)
         message = f"Rank {launch.rank} on {platform.node()}: {message}"
     raise InputError(message)
 
 
 def _serve(world: "Intracomm") -> NoReturn:
-    from mpi4py import MPI
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for rank 0 to act on.
     try:
         _answer_until_stopped(world)
@@ -164,14 +170,15 @@ def _serve(world: "Intracomm") -> NoReturn:
     except BaseException:
         traceback.print_exc()
         world.Abort(1)
-    MPI.Finalize()
-    os._exit(0)  # The other thread may be deep in a task that nobody wants.
+    # An ordinary exit, whose handlers tell the launcher that this rank did not crash.
+    sys.exit(0)
 
 
 def _answer_until_stopped(world: "Intracomm") -> None:
     requests: SimpleQueue[bytearray] = SimpleQueue()
     replies: SimpleQueue[bytes | BaseException] = SimpleQueue()
-    threading.Thread(target=_compute, args=(requests, replies), daemon=True).start()
+    computer = threading.Thread(target=_compute, args=(requests, replies), daemon=True)
+    computer.start()
     working, since = True, time.monotonic()
     while True:
         if working:
@@ -185,10 +192,14 @@ def _answer_until_stopped(world: "Intracomm") -> None:
         if message is None:
             time.sleep(0 if working else _pause(since))
         elif message[1] == _STOP:
-            return
+            break
         else:
             requests.put(message[2])
             working, since = message[1] == _WORK, time.monotonic()
+    if working:
+        interrupt(computer)
+        with suppress(Empty):
+            replies.get(timeout=SECONDS_TO_INTERRUPT)
 
 
 def _compute(requests: SimpleQueue[bytearray], replies: SimpleQueue[Any]) -> None:

@@ -25,7 +25,7 @@ _AHEAD_IN_ORDER = 4
 MOST_WITH_LEADER = 16
 # How long a computing thread may keep a courier waiting for the interpreter.
 _SWITCH_SECONDS = 5e-4
-_SECONDS_TO_INTERRUPT = 2.0
+SECONDS_TO_INTERRUPT = 2.0
 
 
 @dataclass(eq=False)
@@ -82,7 +82,10 @@ class Pool(Workers):
         self._queue.put(None)
         sys.setswitchinterval(self._switch_seconds)
         if self._computer is not None:
-            _interrupt(self._computer)
+            self._computer.join(0.05)
+            if self._computer.is_alive():
+                interrupt(self._computer)
+                self._computer.join(SECONDS_TO_INTERRUPT)
 
     def _outcomes(
         self,
@@ -169,11 +172,8 @@ class Pool(Workers):
             del job, assignment
 
 
-def _interrupt(thread: threading.Thread) -> None:
-    """Stop a task that nobody wants as Ctrl-C would, rather than exit from under it."""
-    thread.join(0.05)
-    if thread.is_alive():
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(
-            ctypes.c_ulong(thread.ident or 0), ctypes.py_object(KeyboardInterrupt)
-        )
-        thread.join(_SECONDS_TO_INTERRUPT)
+def interrupt(thread: threading.Thread) -> None:
+    """Stop a task that nobody wants as Ctrl-C would. Exiting from under it could crash."""
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(
+        ctypes.c_ulong(thread.ident or 0), ctypes.py_object(KeyboardInterrupt)
+    )

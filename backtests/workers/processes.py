@@ -8,7 +8,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
-from backtests.workers.base import Serial, WorkerError, Workers
+from backtests.workers.base import Serial, WorkerDied, Workers
 from backtests.workers.messages import Desk, read_reply
 from backtests.workers.pool import Pool
 
@@ -71,7 +71,7 @@ class Processes(Pool):
                     del assignment
         except (EOFError, OSError):
             process.join(5)
-            raise WorkerError(f"The {name} {_ending(process.exitcode)}.") from None
+            raise WorkerDied(f"The {name} {_ending(process.exitcode)}.") from None
 
 
 def _serve(pipe: Connection) -> None:

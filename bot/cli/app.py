@@ -40,21 +40,22 @@ def main(arguments: list[str] | None = None) -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     # The inner handler lets rank 0 report and fix its status before the other ranks are let go.
-    with _reporting_input_errors(), leading_ranks(), _reporting_input_errors():
+    with _reporting_errors(), leading_ranks(), _reporting_errors():
         create_app()(args=arguments, prog_name="entropip")
 
 
 @contextmanager
-def _reporting_input_errors() -> Iterator[None]:
+def _reporting_errors() -> Iterator[None]:
     try:
         yield
     except Exception as error:
+        from backtests.workers.base import WorkerDied
         from forecasting.errors import InputError
 
-        if not isinstance(error, InputError):
+        if not isinstance(error, InputError | WorkerDied):
             raise
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(2 if isinstance(error, InputError) else 1)
 
 
 def _show_version(wanted: bool) -> None:

@@ -10,6 +10,7 @@ from bot.cli.data_options import DataOptions
 from bot.cli.groups import with_groups
 from bot.cli.options import Json, SettingOptions
 from bot.cli.output import console, print_json, print_notes
+from bot.cli.parallel import WorkerCount, open_workers
 
 if TYPE_CHECKING:
     from backtests.prediction.result import Prediction
@@ -45,12 +46,14 @@ def forecast(
             "or nowhere with --json.",
         ),
     ] = None,
+    worker_count: WorkerCount = 1,
     as_json: Json = False,
 ) -> None:
     """Forecast the density of each of a series' next values, from those between --from and --to."""
     from backtests.atomic import make_folder
     from backtests.prediction.page import PAGE, write_files
     from backtests.prediction.result import COVERAGES, predict, read_history
+    from backtests.workers.lending import lending
 
     if method is not None:
         assignments = [*(options.assignments or []), f"model.method={method}"]
@@ -61,7 +64,8 @@ def forecast(
     if folder is not None:
         make_folder(folder)
     coverages = [percent / 100 for percent in intervals] if intervals else COVERAGES
-    prediction = predict(settings, name, series, horizon, coverages)
+    with open_workers(worker_count) as workers, lending(workers):
+        prediction = predict(settings, name, series, horizon, coverages)
     if folder is not None:
         write_files(prediction, folder)
     print_notes(prediction.notes)

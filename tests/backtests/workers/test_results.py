@@ -1,0 +1,79 @@
+"""The same numbers, to the last bit, on any number of workers."""
+
+import numpy as np
+import pytest
+
+from backtests.signals import densities_on, local_densities
+from backtests.workers import Serial, local_workers
+from backtests.workers.lending import lending
+from forecasting import Densities, InputError, build
+from tests.backtests.workers import same_everywhere
+from tests.backtests.workers.launching import run
+from tests.support import random_market, write_bars
+
+
+class Counting(Serial):
+    """Stands for many workers, and counts the tasks that they get."""
+
+    size, tasks = 100, 0
+
+    def ordered(self, function, context, tasks):
+        for outcome in super().ordered(function, context, tasks):
+            self.tasks += 1
+            yield outcome
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("serial"))
+        return same_everywhere.digests(Serial())
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 4])
+def test_mpi_ranks_change_nothing(expected, tmp_path, ranks):
+    assert run(tmp_path, same_everywhere.__file__, ranks=ranks).json == expected
+    assert len(list(tmp_path.glob("*.pid"))) == ranks
+
+
+def test_local_workers_change_nothing(expected, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with local_workers(2) as workers:
+        assert same_everywhere.digests(workers) == expected
+
+
+def test_a_command_under_mpiexec_writes_and_prints_once(entropip, tmp_path):
+    data = write_bars(tmp_path / "EURUSD.csv", random_market(count=1500).bars)
+    model = "model.method=tests.backtests.workers.jobs:Signed"
+    command = ["backtest", "--engine", "fast", "--data", data, "--set", model, "--json"]
+    shared = run(tmp_path, "-m", "bot", *command, "--set", "model.ranks=2", "--out", "two", ranks=2)
+    assert "a worker's chatter" in shared.err
+    assert shared.json == entropip(*command, "--out", "one").json
+    for name in ("signals.csv", "orders.csv", "equity.csv"):
+        assert (tmp_path / "two" / name).read_bytes() == (tmp_path / "one" / name).read_bytes()
+
+
+@pytest.mark.parametrize("window", [50, "all"])
+def test_ranges_join_up_to_the_rolling_forecast(window, monkeypatch):
+    monkeypatch.setattr("backtests.signals._CELLS_A_PIECE", 150)
+    model, series = build({"window": window, "bins": 4}), random_market(count=300).bars.series()
+    pieces = list(local_densities(model, series, 20))
+    joined, whole = Densities.concatenate(pieces), model.rolling(series, 20)
+    assert len(pieces) > 5
+    np.testing.assert_array_equal(joined.offsets, whole.offsets)
+    np.testing.assert_array_equal(joined.probabilities, whole.probabilities)
+
+
+@pytest.mark.parametrize("method", ["forest", "compressor"])
+def test_one_forecast_is_split_among_lent_workers(method):
+    with lending(workers := Counting()):
+        build({"method": method}).forecast(random_market().bars.series())
+    assert workers.tasks >= 20
+
+
+def test_more_workers_may_take_on_a_longer_job(monkeypatch):
+    model, series = build({"method": "forest"}), random_market().bars.series()
+    monkeypatch.setattr(type(model), "seconds", lambda self, history: 3600.0)
+    with pytest.raises(InputError, match="hours"):
+        local_densities(model, series, 700)
+    assert len(next(densities_on(Counting())(model, series, 700))) > 0
