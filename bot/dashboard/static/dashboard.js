@@ -1,0 +1,184 @@
+// Asks for the account every few seconds and shows it. Text only ever enters the page as text.
+
+import {drawCalibration, drawDensity, drawEquity} from "./charts.js";
+
+const REFRESH_MS = 2000, PATIENCE_MS = 15000;
+const drawn = new Map();
+let chosen = 0, timer, latest = 0;
+
+const byId = (id) => document.getElementById(id);
+const format = (options) => new Intl.NumberFormat("en", {signDisplay: "negative", ...options}).format;
+const cents = {minimumFractionDigits: 2, maximumFractionDigits: 2};
+const money = format(cents), signed = format({...cents, signDisplay: "exceptZero"});
+const count = format({}), price = format({maximumSignificantDigits: 7});
+const units = format({maximumSignificantDigits: 6, signDisplay: "exceptZero"});
+const cost = format({minimumFractionDigits: 4, maximumFractionDigits: 4});
+const percent = format({style: "percent", minimumFractionDigits: 1});
+const minute = (time) => time.slice(0, 16).replace("T", " ");
+const tone = (amount) => (amount >= 0.005 ? "gain" : amount <= -0.005 ? "loss" : "");
+
+function element(tag, className, ...children) {
+  const made = Object.assign(document.createElement(tag), {className});
+  made.append(...children);
+  return made;
+}
+
+const cell = (text, className = "") => element("td", className, text);
+const row = (...cells) => element("tr", "", ...cells);
+
+// A part is redrawn only when its data changes, so a selection or a tooltip stays put.
+function update(part, data, show) {
+  const text = JSON.stringify(data);
+  if (drawn.get(part) !== text) show(data);
+  drawn.set(part, text);
+}
+
+function showBanner([kind, headline, details]) {
+  byId("health").className = `banner ${kind}`;
+  byId("headline").textContent = headline;
+  byId("details").textContent = details;
+}
+
+function bannerOf({health, halted, paused}) {
+  const details = `${halted} ${paused ? "Trading is paused until entropip resume." : ""}`.trim();
+  const bad = !health.healthy && health.daemon !== "stopped";
+  return [bad ? "bad" : health.healthy && !details ? "good" : "", health.message, details];
+}
+
+function showFigures(status) {
+  const source = status.feed === "replay" ? "replayed" : `live from ${status.feed}`;
+  const last = status.last_bar ? ` Last bar: ${minute(status.last_bar)} UTC.` : "";
+  byId("subtitle").textContent = `Simulated money on ${status.timeframe} bars, ${source}.${last}`;
+  const figures = [
+    [`Equity, ${status.currency}`, money(status.equity)],
+    ["Profit after costs", signed(status.net_profit), tone(status.net_profit)],
+    ["Costs", money(status.costs)],
+    ["Below the peak", percent(status.drawdown)],
+    ["Bars", count(status.bars)],
+    ["Orders", count(status.orders)],
+  ];
+  byId("figures").replaceChildren(...figures.map(([label, value, className = ""]) =>
+    element("div", "", element("dt", "", label), element("dd", className, value))));
+}
+
+function showEquity(equity) {
+  drawEquity(equity);
+  const thinned = `One close in ${equity.stride} is drawn. entropip export has them all.`;
+  byId("equity-note").textContent =
+    equity.stride > 1 ? thinned : equity.times.length ? "" : "No bar has closed yet.";
+}
+
+function showPositions(positions) {
+  byId("positions").replaceChildren(...positions.map((held) => row(
+    cell(held.instrument),
+    cell(units(held.units)),
+    cell(money(held.value), "wide"),
+    cell(held.entry ? price(held.entry) : "–", "wide"),
+    cell(held.close ? price(held.close) : "–"),
+    cell(signed(held.open_profit), tone(held.open_profit)),
+  )));
+  byId("reasons").replaceChildren(...positions.map((held) => {
+    const waiting = held.waiting_units ? ` An order for ${units(held.waiting_units)} waits.` : "";
+    return element("li", "", element("b", "", held.instrument), held.why + waiting);
+  }));
+}
+
+function showChoice([names, current]) {
+  byId("instruments").replaceChildren(...names.map((name, k) => {
+    const button = element("button", "", name);
+    button.setAttribute("aria-pressed", k === current);
+    button.onclick = () => { chosen = k; refresh(); };
+    return button;
+  }));
+}
+
+function showForecast(forecast) {
+  drawDensity(forecast);
+  let note = "There is no forecast yet.";
+  if (forecast) {
+    const [low, high] = forecast.interval.map((bound) => signed(bound));
+    note = `After the bar of ${minute(forecast.time)}, which closed at ${price(forecast.close)}. ` +
+      `The mode is ${signed(forecast.mode)} bp, and 90% lies from ${low} to ${high}.` +
+      (forecast.near ? ` The neighbourhood holds ${percent(forecast.mass)}.` : "");
+  }
+  byId("density-note").textContent = note;
+}
+
+function showCalibration([ranks, scored, coverage]) {
+  drawCalibration(ranks);
+  const shares = Object.entries(coverage).map(([level, share]) => `${level} held ${percent(share)}`);
+  byId("calibration-note").textContent = scored
+    ? `Outcomes so far: ${count(scored)}. The intervals of ${shares.join(", of ")}.`
+    : "No forecast has met its outcome yet.";
+}
+
+function showOrders(fills) {
+  byId("orders").replaceChildren(...fills.map((fill) => row(
+    cell(minute(fill.time)),
+    cell(fill.instrument),
+    cell(units(fill.units)),
+    cell(price(fill.price)),
+    cell(cost(fill.cost), "wide"),
+    cell(fill.cause, "wide"),
+  )));
+  byId("orders-note").textContent = fills.length
+    ? "The price is the middle. Half the spread and the fees are the cost."
+    : "No order has filled yet.";
+}
+
+function showNotices(notices) {
+  byId("notices").replaceChildren(...notices.map(({time, level, text}) =>
+    element("li", level, element("time", "", minute(time)), text)));
+}
+
+function feedLine({daemon, feed_ok, feed_errors, seconds_since_pulse}) {
+  if (daemon !== "running") return "No feed is being read.";
+  return `The feed is ${feed_ok ? "sound" : "in trouble"}. ` +
+    `Failed requests since the daemon's start: ${count(feed_errors)}. ` +
+    `Its last sign of life was ${Math.round(seconds_since_pulse)} s ago.`;
+}
+
+function show(view) {
+  const {status} = view, held = status.positions[view.instrument];
+  // Shown first, since a chart takes its width from the page.
+  Object.assign(byId("account"), {hidden: false, className: ""});
+  update("banner", bannerOf(status), showBanner);
+  update("figures", {...status, health: null}, showFigures);
+  update("positions", status.positions, showPositions);
+  update("choice", [status.positions.map((one) => one.instrument), view.instrument], showChoice);
+  update("orders", view.fills, showOrders);
+  update("notices", view.notices, showNotices);
+  update("equity", view.equity, showEquity);
+  update("forecast", view.forecast, showForecast);
+  update("calibration", [view.ranks, held.forecasts_scored, held.coverage], showCalibration);
+  byId("feed").textContent = feedLine(status.health);
+}
+
+function showFault(message) {
+  const details = byId("account").hidden ? "" : "The figures below are not current.";
+  byId("account").className = "outdated";
+  update("banner", ["bad", message, `${details} This page keeps trying.`.trim()], showBanner);
+}
+
+async function ask() {
+  try {
+    const signal = AbortSignal.timeout(PATIENCE_MS);
+    const response = await fetch(`api/view?instrument=${chosen}`, {signal});
+    return [response.ok, await response.json()];
+  } catch {
+    return [false, {message: "The dashboard's server cannot be reached."}];
+  }
+}
+
+async function refresh() {
+  clearTimeout(timer);
+  const own = ++latest, [ok, content] = await ask();
+  if (own !== latest) return;
+  if (!document.hidden) timer = setTimeout(refresh, REFRESH_MS);
+  if (ok) show(content);
+  else showFault(content.message);
+}
+
+// A hidden tab asks for nothing, which spares a phone's battery.
+document.addEventListener("visibilitychange", () => document.hidden || refresh());
+refresh();
