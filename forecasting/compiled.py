@@ -18,6 +18,11 @@ def inlined(function: F) -> F:
     return _compile(function, inline="always")
 
 
+def borrowing(function: F) -> F:
+    """Like `compiled`, for code that makes no array and returns none: no references are counted."""
+    return _compile(function, _nrt=False)
+
+
 def _compile(function: F, **options: Any) -> F:
     kernel = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     # numba only watches a function's own file, so after a `git pull` a kernel could keep an

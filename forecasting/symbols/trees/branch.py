@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecasting.arrays import Floats, Ints
-from forecasting.compiled import compiled, inlined
+from forecasting.compiled import borrowing, inlined
 from forecasting.errors import InputError
 
 GAIN, GAIN_RATIO, GINI = range(3)
@@ -117,7 +117,7 @@ def beats(score: float, attribute: int, best_score: float, best: int) -> bool:
     return score > best_score + _TIE or (score >= best_score - _TIE and attribute < best)
 
 
-@compiled
+@borrowing
 def tally(column: Codes, outcomes: Codes, count: int, worth: Ints, scratch: Scratch) -> None:
     """Fill `sizes` and `purities` for a split of the first `count` rows on `column`."""
     rows, pairs, sizes, purities = scratch.rows, scratch.pairs, scratch.sizes, scratch.purities
@@ -164,7 +164,7 @@ def _choose(
     return int(best)
 
 
-@compiled
+@borrowing
 def descend(
     cells: Codes, starts: Ints, query: int, count: int, root: int, growth: Growth, scratch: Scratch
 ) -> None:
