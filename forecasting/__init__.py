@@ -3,7 +3,7 @@
 The public names are those in `__all__` here and in the subpackages listed there.
 """
 
-from forecasting import adaptive, baselines, modifiers, partitions, patterns, symbols
+from forecasting import adaptive, baselines, modifiers, partitions, patterns, randomness, symbols
 from forecasting.density import Densities, Density
 from forecasting.errors import InputError
 from forecasting.forecaster import Forecaster
@@ -25,6 +25,7 @@ __all__ = [
     "modifiers",
     "partitions",
     "patterns",
+    "randomness",
     "register",
     "symbols",
 ]
