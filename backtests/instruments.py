@@ -17,6 +17,10 @@ CRYPTO = frozenset(_CRYPTO_CODES.split())
 _ALIASES = {"XBT": "BTC", "USDT": "USD", "USDC": "USD"}
 _CODE = "|".join(sorted(CURRENCIES | CRYPTO | set(_ALIASES), key=lambda code: (-len(code), code)))
 _PAIR_IN_NAME = re.compile(rf"({_CODE})[-_/ .]?({_CODE})")
+_FRED = {
+    **{"US": "USD", "EU": "EUR", "UK": "GBP", "SZ": "CHF", "JP": "JPY", "CA": "CAD", "AL": "AUD"},
+    **{"NZ": "NZD", "SD": "SEK", "NO": "NOK", "DN": "DKK", "MX": "MXN", "CH": "CNY", "HK": "HKD"},
+}
 _PIPS = {"JPY": 0.01, "HUF": 0.01, "KRW": 0.01, "INR": 0.01, "THB": 0.01, "IDR": 1.0}
 
 
@@ -44,11 +48,22 @@ class Instrument:
 
     @classmethod
     def guess(cls, file_name: str) -> Self | None:
-        """The pair named in a file's name, if there is one."""
-        match = _PAIR_IN_NAME.search(file_name.upper())
-        if match is None or match[1] == match[2]:
-            return None
-        return cls.parse(f"{match[1]}/{match[2]}")
+        """The pair named in a file's name, also as Kraken, Yahoo and FRED write it.
+
+        >>> [str(Instrument.guess(name)) for name in ("XXBTZUSD", "JPY=X.csv", "DEXUSEU.csv")]
+        ['BTC/USD', 'USD/JPY', 'EUR/USD']
+        """
+        name = re.sub(r"[XZ](XBT|ETH|LTC|XRP|EUR|GBP|USD)Z(?=[A-Z]{3})", r"\1", file_name.upper())
+        name = re.sub(r"(?<![A-Z])(?=[A-Z]{3}=X)", "USD", name)
+        if fred := re.search(r"DEX([A-Z]{2})([A-Z]{2})(?![A-Z])", name):
+            name = f"{_FRED.get(fred[2])}/{_FRED.get(fred[1])} {name}"
+        # A pair that begins a word wins, or "entry_eurusd" would be TRY/EUR.
+        for start in (r"(?<![A-Z])", ""):
+            for match in re.finditer(start + _PAIR_IN_NAME.pattern, name):
+                base, quote = (_ALIASES.get(code, code) for code in match.groups())
+                if base != quote:
+                    return cls(base, quote)
+        return None
 
     def __str__(self) -> str:
         return f"{self.base}/{self.quote}"

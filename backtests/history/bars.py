@@ -50,6 +50,10 @@ class Bars:
         }
         return replace(self, **columns)
 
+    def between(self, first: int, last: int) -> Self:
+        """The bars that start from `first` to `last`, both inclusive."""
+        return self[np.searchsorted(self.times, first) : np.searchsorted(self.times, last, "right")]
+
     def series(self) -> Series:
         """The closes, with what a forecaster may know beside them."""
         if self.closes_only:

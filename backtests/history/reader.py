@@ -1,38 +1,113 @@
-"""Reads history from a CSV file with a time column first and named price columns."""
+"""The one reader of price files and series, whatever their source, container and form."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from backtests.history.bars import Bars, usual_step
+from backtests.history.bars import Bars
+from backtests.history.building import build_bars
+from backtests.history.columns.times import Timing
+from backtests.history.job import Job
+from backtests.history.levels import misfit
+from backtests.history.oddities import faults
 from backtests.history.options import ReadOptions
+from backtests.history.rows import Rows, read_rows
+from backtests.history.sources.loading import Source, load_table, source_name
+from backtests.history.timeline import in_order
 from backtests.instruments import Instrument
 from forecasting.errors import InputError
 from forecasting.series import Series
 
+__all__ = ["ReadOptions", "Reading", "read", "read_bars", "read_series"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Bars, the `steps` by which they were read, and the instrument if anything names it.
+
+    `header` has the names of all the file's columns, used or not.
+    """
+
+    bars: Bars
+    steps: tuple[str, ...]
+    instrument: Instrument | None
+    header: tuple[str, ...] = ()
+
+
+def read(
+    source: Source,
+    options: ReadOptions | None = None,
+    instrument: Instrument | None = None,
+    *,
+    strict: bool = True,
+) -> Reading:
+    """Read a file, `-` for standard input, or a pandas object.
+
+    Prices in points are refused, or only noted if `strict` is off.
+    """
+    with _reading(source, options, instrument) as job:
+        rows, timing = read_rows(load_table(source, job), job)
+        if timing is None:
+            raise InputError(
+                "It has no column of dates or times. If it does, name the columns with --layout."
+            )
+        bars, header = _bars(rows, timing, job, strict), (c.title for c in rows.table.columns)
+        return Reading(bars, tuple(job.steps), job.instrument, tuple(header))
+
 
 def read_bars(
-    source: str | Path, options: ReadOptions | None = None, instrument: Instrument | None = None
+    source: Source, options: ReadOptions | None = None, instrument: Instrument | None = None
 ) -> Bars:
-    """The bars in a file."""
+    """The bars in a file or a DataFrame. Their `notes` say what was dropped or repaired.
+
+    >>> import pandas as pd
+    >>> read_bars(pd.DataFrame({"Datum": ["14.03.2024"], "Kurs": ["1,0925"]})).close
+    array([1.0925])
+    """
+    return read(source, options, instrument).bars
+
+
+def read_series(
+    source: Source, options: ReadOptions | None = None, instrument: Instrument | None = None
+) -> Series:
+    """Any series: its values may be negative and need no times. Notes are logged as warnings."""
+    with _reading(source, options, instrument) as job:
+        rows, timing = read_rows(load_table(source, job), job)
+        if timing is not None:
+            series = _bars(rows, timing, job, strict=False).series()
+        elif job.options.timeframe:
+            raise InputError("It has no times, so --timeframe cannot apply.")
+        else:
+            series = Series(rows.values["close"])
+    for note in job.notes:
+        logging.getLogger(__name__).warning("Note: %s: %s", Path(source_name(source)).name, note)
+    return series
+
+
+@contextmanager
+def _reading(
+    source: Source, options: ReadOptions | None, instrument: Instrument | None
+) -> Iterator[Job]:
+    name = source_name(source)
     try:
-        frame = pd.read_csv(source).rename(columns=str.lower)
-        stamps = pd.to_datetime(frame.iloc[:, 0], utc=True, format="ISO8601")
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {source}: {error}") from error
-    times = stamps.dt.tz_localize(None).to_numpy().astype("datetime64[ns]").view(np.int64)
-    columns = {
-        name: frame[name].to_numpy(dtype=np.float64, copy=True) for name in frame.columns[1:]
-    }
-    if "open" not in columns:
-        name = (options.column if options else None) or frame.columns[1]
-        return Bars.from_closes(times, columns[name.lower()])
-    opens, highs, lows, closes = (columns[name] for name in ("open", "high", "low", "close"))
-    spread, volume = columns.get("spread"), columns.get("volume")
-    return Bars(times, opens, highs, lows, closes, usual_step(times), spread, volume)
+        # Absurd numbers in a damaged file overflow, and are reported by their effect.
+        with np.errstate(all="ignore"):
+            yield Job(options or ReadOptions(), instrument or Instrument.guess(Path(name).name))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+    except MemoryError:
+        raise InputError(f"{name}: It is too large for this machine's memory.") from None
 
 
-def read_series(source: str | Path, options: ReadOptions | None = None) -> Series:
-    """Any series in a file; its values may be negative."""
-    return read_bars(source, options).series()
+def _bars(rows: Rows, timing: Timing, job: Job, strict: bool) -> Bars:
+    bars = build_bars(in_order(rows, timing, job), job, names_the_end=timing.names_the_end)
+    job.notes += faults(bars)
+    if job.instrument is not None and (odd := misfit(bars.close, job.instrument)):
+        if strict and odd.in_points:
+            raise InputError(odd.message)
+        job.notes.append(odd.message)
+    return replace(bars, notes=tuple(job.notes))

@@ -10,8 +10,11 @@ from pydantic import Field
 from backtests.clock import parse_bound
 from backtests.history.bars import Market, usual_step
 from backtests.history.ecb import DEFAULT_INSTRUMENTS, ecb_market
+from backtests.history.job import Job
 from backtests.history.options import ReadOptions
-from backtests.history.reader import read_bars, read_series
+from backtests.history.reader import read, read_series
+from backtests.history.resampling import lengthened
+from backtests.history.timeframes import parse_timeframe
 from backtests.instruments import Instrument
 from forecasting.arrays import Ints
 from forecasting.errors import InputError
@@ -47,25 +50,29 @@ class DataSettings(ReadOptions):
         """The instruments to trade, each with its whole history."""
         if not self.files:
             names = self.instruments or DEFAULT_INSTRUMENTS
-            return [ecb_market(Instrument.parse(name)) for name in names]
+            return [self._ecb_market(name) for name in names]
         if self.instruments and len(self.instruments) != len(self.files):
             raise InputError(
                 f"There are {len(self.files)} --data files and {len(self.instruments)} "
                 "--instrument names. Give one for each file, in the same order."
             )
         instruments = [Instrument.parse(name) for name in self.instruments]
-        return [self._market(*named) for named in zip_longest(self.files, instruments)]
+        return [_market(file, self, one) for file, one in zip_longest(self.files, instruments)]
 
     def conversion_markets(self) -> list[Market]:
-        return [self._market(file, None) for file in self.conversions]
+        return [_market(file, self._common(), None) for file in self.conversions]
 
     def factor_series(self) -> list[Series]:
-        return [read_series(file, self) for file in self.factors]
+        return [read_series(file, self._common()) for file in self.factors]
 
     def series(self) -> tuple[str, Series]:
         """The one series to forecast, up to `to`, and its name. Further ones become its others."""
         if self.files:
-            name, everything = Path(self.files[0]).name, [read_series(f, self) for f in self.files]
+            instruments = [Instrument.parse(name) for name in self.instruments[: len(self.files)]]
+            everything = [
+                read_series(f, self, one) for f, one in zip_longest(self.files, instruments)
+            ]
+            name = Path(self.files[0]).name
         else:
             markets = self.markets()[: max(1, len(self.instruments))]
             name, everything = str(markets[0].instrument), [one.bars.series() for one in markets]
@@ -76,15 +83,30 @@ class DataSettings(ReadOptions):
             return name, series
         return name, series[: int(np.searchsorted(series.times, self.period()[1], "right"))]
 
-    def _market(self, file: str, instrument: Instrument | None) -> Market:
-        instrument = instrument or Instrument.guess(Path(file).name)
-        bars = read_bars(file, self, instrument)
-        if instrument is None:
-            raise InputError(
-                f"Cannot tell the instrument from the name '{Path(file).name}'. "
-                "Add --instrument, such as --instrument EUR/USD."
-            )
-        return Market(instrument, bars, Path(file).name)
+    def _common(self) -> ReadOptions:
+        """The options that also hold for the files beside the main ones."""
+        return ReadOptions(timezone=self.timezone, date_order=self.date_order, decimal=self.decimal)
+
+    def _ecb_market(self, name: str) -> Market:
+        market = ecb_market(Instrument.parse(name))
+        if self.timeframe is None:
+            return market
+        job = Job(self)
+        try:
+            bars = lengthened(market.bars, parse_timeframe(self.timeframe), job)
+        except InputError as error:
+            raise InputError(f"{market.source}: {error}") from error
+        return replace(market, bars=replace(bars, notes=tuple(job.notes)))
+
+
+def _market(file: str, options: ReadOptions, instrument: Instrument | None) -> Market:
+    reading = read(file, options, instrument)
+    if reading.instrument is None:
+        raise InputError(
+            f"Cannot tell the instrument from the name '{Path(file).name}'. "
+            "Add --instrument, such as --instrument EUR/USD."
+        )
+    return Market(reading.instrument, reading.bars, Path(file).name)
 
 
 def with_others(series: Series, others: list[Series]) -> Series:

@@ -12,10 +12,37 @@ def _option(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Data")
 
 
+def _reading(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading a file")
+
+
 @dataclass(frozen=True)
 class ReadingOptions:
+    timezone: Annotated[
+        str | None,
+        _reading("--timezone", "ZONE", "The file's clock: Europe/London, UTC+2 or broker."),
+    ] = None
+    timeframe: Annotated[
+        str | None, _reading("--timeframe", "LENGTH", "Build longer bars, such as 15m, 4h or 1d.")
+    ] = None
     column: Annotated[
-        str | None, _option("--column", "NAME", "The column of values, if a file has several.")
+        str | None, _reading("--column", "NAME", "The column of values, if a file has several.")
+    ] = None
+    date_order: Annotated[
+        str | None, _reading("--date-order", "dmy|mdy|ymd", "For dates that fit several orders.")
+    ] = None
+    decimal: Annotated[
+        str | None, _reading("--decimal", "point|comma", "For numbers such as 1,234.")
+    ] = None
+    layout: Annotated[
+        str | None,
+        _reading("--layout", "NAMES", "Every column in order, such as time,-,open,high,low,close."),
+    ] = None
+    part: Annotated[
+        str | None, _reading("--part", "NAME", "A sheet, a file in a zip, or a symbol.")
+    ] = None
+    scale: Annotated[
+        float | None, _reading("--scale", "FACTOR", "Multiply prices, such as points by 0.00001.")
     ] = None
 
     def table(self) -> dict[str, Any]:

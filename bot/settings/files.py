@@ -1,20 +1,14 @@
 """Finding and reading presets and settings files, however an editor saved them."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from backtests.history.sources.encodings import unicode_encoding
 from forecasting.errors import InputError, hint
 
 MAX_BYTES = 1_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Stands for a byte of an unknown code page, which is harmless only in a comment.
 _UNKNOWN = "\ufffd"
 
@@ -58,7 +52,4 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:2]:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    return content.decode(encoding or "utf-8", errors="replace").lstrip("\ufeff")
+    return content.decode(unicode_encoding(content) or "utf-8", errors="replace").lstrip("\ufeff")

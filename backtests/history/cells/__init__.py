@@ -1,0 +1,1 @@
+"""From cells, however they are spelled, to numbers and times."""

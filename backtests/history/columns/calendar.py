@@ -1,0 +1,42 @@
+"""Times that are spread over columns for the year, the month, the day and so on."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from backtests.clock import HOUR, MINUTE, SECOND
+from backtests.history.cells.numbers import Numerals, trimmed
+from backtests.history.cells.stamps import NO_TIME, Stamps, clock_stamps, written_stamps
+from backtests.history.columns.clocks import is_clock
+from backtests.history.table import Column, Table
+
+_LENGTHS = {"hour": HOUR, "minute": MINUTE, "second": SECOND}
+_PARTS = ("year", "quarter", "month", "day", "time", *_LENGTHS)
+
+
+def calendar_columns(table: Table) -> dict[str, Column]:
+    """Empty unless there is a year, and a month or a quarter."""
+    named = {column.name.strip("<> ").lower(): column for column in reversed(table.columns)}
+    parts = {name: named[name] for name in _PARTS if name in named}
+    return parts if "year" in parts and parts.keys() & {"month", "quarter"} else {}
+
+
+def calendar_stamps(parts: dict[str, Column]) -> Stamps:
+    texts = {name: trimmed(column.cells.cast(pa.string())) for name, column in parts.items()}
+    if "month" in texts:
+        dates = pc.binary_join_element_wise(
+            texts["year"], texts["month"], texts.get("day", "01"), "-"
+        )
+    else:
+        dates = pc.binary_join_element_wise(
+            texts["year"], pc.utf8_ltrim(texts["quarter"], "Qq"), "Q"
+        )
+    stamps = written_stamps(dates)["ymd"]
+    for name in parts.keys() & {"time", *_LENGTHS}:
+        if is_clock(parts[name]):
+            stamps = stamps.at(clock_stamps(texts[name]))
+        elif name in _LENGTHS:
+            counts = Numerals(texts[name]).values("point")
+            times = np.where(np.abs(counts) <= 60, counts * _LENGTHS[name], NO_TIME)
+            stamps = stamps.at(Stamps.alike(times.astype(np.int64), False, ""))
+    return Stamps(stamps.times, stamps.absolute, "parts of a date")

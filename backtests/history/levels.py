@@ -1,0 +1,61 @@
+"""Whether prices are of a size that the instrument has ever had."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from backtests.instruments import Instrument
+from forecasting.arrays import Floats
+
+# Units for one dollar, with a wide margin around what has been seen since rates were floated.
+_PER_DOLLAR = {
+    **{"USD": (1, 1), "EUR": (0.55, 1.7), "GBP": (0.35, 1.1), "CHF": (0.55, 4.5)},
+    **{"JPY": (60, 400), "AUD": (0.6, 2.4), "NZD": (0.6, 2.9), "CAD": (0.8, 1.9)},
+    **{"SEK": (3.5, 15), "NOK": (4, 15), "DKK": (4, 13), "PLN": (1.8, 6), "CZK": (13, 45)},
+    **{"HUF": (100, 600), "HKD": (4.5, 9), "SGD": (1, 3.2), "CNH": (5.5, 9), "CNY": (1.4, 9)},
+    **{"XAU": (1 / 15000, 1 / 30), "XAG": (1 / 300, 1), "BTC": (1 / 3e6, 25)},
+}
+_POINTS = 100
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """`in_points` says that the prices are whole numbers, far too large to be meant as they are."""
+
+    message: str
+    in_points: bool
+
+
+def fits(prices: Floats, instrument: Instrument) -> bool:
+    """True also where nothing is known of the instrument."""
+    low, high = _range(instrument)
+    return bool(low <= _typical(prices) <= high)
+
+
+def misfit(prices: Floats, instrument: Instrument) -> Misfit | None:
+    price, (low, high) = _typical(prices), _range(instrument)
+    if not price > 0 or low <= price <= high:
+        return None
+    power = round(np.log10(price / np.sqrt(low * high)))
+    scale = np.format_float_positional(10.0**-power, trim="-", precision=18)
+    begin = f"Prices near {price:g} do not fit {instrument}"
+    if price > _POINTS * high and np.allclose(prices, np.round(prices), rtol=1e-9, atol=0):
+        advice = f"they look like points, the price times {10**power:,}. Add --scale {scale}."
+        return Misfit(f"{begin}: {advice}", in_points=True)
+    advice = "Check --instrument."
+    if low <= 1 / price <= high:
+        advice = f"They would fit {instrument.quote}/{instrument.base}. {advice}"
+    elif power and low <= price / 10.0**power <= high:
+        advice = f"Check --instrument, or add --scale {scale}."
+    return Misfit(f"{begin}, which lies between {low:.3g} and {high:.3g}. {advice}", False)
+
+
+def _typical(prices: Floats) -> float:
+    some = prices[:: 1 + len(prices) // 1000]
+    some = some[np.isfinite(some)]
+    return float(np.median(some)) if len(some) else np.nan
+
+
+def _range(instrument: Instrument) -> tuple[float, float]:
+    base, quote = _PER_DOLLAR.get(instrument.base), _PER_DOLLAR.get(instrument.quote)
+    return (quote[0] / base[1], quote[1] / base[0]) if base and quote else (0, np.inf)

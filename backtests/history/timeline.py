@@ -1,0 +1,76 @@
+"""Putting rows in the order of time, in UTC."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from backtests.history.cells.zones import Zone
+from backtests.history.columns.times import Timing
+from backtests.history.job import Job
+from backtests.history.rows import Rows
+from forecasting.errors import InputError
+
+_ZONE_IN_A_NAME = re.compile(
+    r"(?i)\b((?:UTC|GMT)(?: ?[-+]\d[\d:]*)?|[A-Z]+/[A-Z_]+|EET|CET|EST|MSK|JST)\b"
+)
+
+
+def in_order(rows: Rows, timing: Timing, job: Job) -> Rows:
+    assert rows.times is not None
+    falling = int((rows.times[1:] < rows.times[:-1]).sum())
+    if falling and falling > (rows.times[1:] > rows.times[:-1]).sum():
+        job.steps.append("The newest row came first.")
+        rows = rows[::-1]
+    rows = _in_utc(rows, timing, job)
+    assert rows.times is not None
+    early = np.flatnonzero(rows.times[1:] < rows.times[:-1]) + 1
+    if not len(early):
+        return rows
+    job.notes.append(f"Sorted by time, as it was out of order in {rows.some(early)}.")
+    return rows[np.argsort(rows.times, kind="stable")]
+
+
+def _in_utc(rows: Rows, timing: Timing, job: Job) -> Rows:
+    assert rows.times is not None
+    given = job.options.timezone
+    zone = Zone.parse(given) if given else _zone_in_header(timing)
+    local = ~timing.stamps.absolute[rows.places]
+    if zone is not None and zone.is_broker and "since 1970" in timing.stamps.form:
+        # MetaTrader counts seconds on the broker's clock.
+        local[:] = True
+    if not local.any():
+        if given:
+            job.notes.append("The times state their own offset, so --timezone was not used.")
+        return rows
+    if zone is None:
+        job.steps.append("Times without a zone were taken as UTC; --timezone changes that.")
+        if not local.all():
+            job.notes.append(
+                f"Only some times have an offset; {rows.some(local)} were taken as UTC."
+            )
+        return rows
+    job.steps.append(f"Times were taken as {zone.name}.")
+    converted, times = zone.to_utc(rows.times[local]), rows.times.copy()
+    times[local] = converted.times
+    places = np.flatnonzero(local)
+    if len(converted.doubtful):
+        job.notes.append(
+            f"The hour that the clocks repeat comes only once, in "
+            f"{rows.some(places[converted.doubtful])}. It was taken as the first of the two."
+        )
+    if len(converted.skipped):
+        job.notes.append(
+            f"The hour that the clocks skip in {zone.name} appears in "
+            f"{rows.some(places[converted.skipped])}, moved to its end. Check --timezone."
+        )
+    return replace(rows, times=times)
+
+
+def _zone_in_header(timing: Timing) -> Zone | None:
+    for column in timing.used:
+        if match := _ZONE_IN_A_NAME.search(column.title):
+            with suppress(InputError):
+                return Zone.parse(match[1])
+    return None
