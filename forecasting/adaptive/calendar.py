@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from forecasting.adaptive.days import KINDS, ORDINARY, kind_of_day, month_and_day, weekday
 from forecasting.arrays import Ints
 from forecasting.compiled import compiled
 
@@ -12,11 +13,12 @@ DAY = 24 * HOUR
 WEEK_HOURS = 168
 # Data is released on weekdays, from the morning in Europe to the afternoon in New York.
 _FIRST_RELEASE_HOUR, _RELEASE_HOURS = 3, 12
-# The cells of four tables in one row: hour of the week and quarter-hour of the day in New York,
-# hour of the day in UTC, and release hour by weekday and week of the month.
-TABLE_SIZES = (WEEK_HOURS, 96, 24, 5 * 5 * _RELEASE_HOURS)
-WEEK, QUARTER, UTC, RELEASE = range(4)
-_QUARTER_START, _UTC_START, _RELEASE_START = np.cumsum(TABLE_SIZES)[:3].tolist()
+_DAY_PARTS = 4
+# The cells of five tables in one row: hour of the week and quarter-hour of the day in New York,
+# hour of the day in UTC, release hour by weekday and week of the month, and parts of special days.
+TABLE_SIZES = (WEEK_HOURS, 96, 24, 5 * 5 * _RELEASE_HOURS, KINDS * _DAY_PARTS)
+WEEK, QUARTER, UTC, RELEASE, SPECIAL = range(5)
+_QUARTER_START, _UTC_START, _RELEASE_START, _SPECIAL_START = np.cumsum(TABLE_SIZES)[:4].tolist()
 NO_CELL = -1
 _LONGEST_WEEKEND = 4 * DAY + HOUR
 _MOST_VOTES = 16
@@ -72,15 +74,19 @@ def advance(calendar: Any, time: int, new_york: int) -> None:
         cells[table] = NO_CELL
     if is_intraday(step):
         day, hour = calendar.new_york // DAY, coming_hour(calendar, 0)
-        cells[WEEK] = _weekday(day) * 24 + hour
+        cells[WEEK] = weekday(day) * 24 + hour
         cells[QUARTER] = _QUARTER_START + calendar.new_york % DAY // (HOUR // 4)
         cells[UTC] = _UTC_START + (time + step) % DAY // HOUR
         cells[RELEASE] = _release_cell(day, hour - _FIRST_RELEASE_HOUR)
+        cells[SPECIAL] = _special_cell(day, hour * _DAY_PARTS // 24)
     elif 0 < step < 2 * DAY:
         # A daily bar belongs to the date of its middle, in whichever zone it starts.
         day = (time + step + step // 2) // DAY
-        cells[WEEK] = _weekday(day) * 24
+        cells[WEEK] = weekday(day) * 24
         cells[RELEASE] = _release_cell(day, 0)
+        # Where weekends are closed, the bar after Friday's is Monday's.
+        saturday = int(weekday(day) == 5)
+        cells[SPECIAL] = _special_cell(day + 2 * saturday, saturday)
 
 
 @compiled
@@ -103,22 +109,14 @@ def share_of_hour(calendar: Any) -> float:
 
 
 @compiled
-def _weekday(day: int) -> int:
-    return (day + 3) % 7
-
-
-@compiled
 def _release_cell(day: int, hour: int) -> int:
-    if _weekday(day) >= 5 or not 0 <= hour < _RELEASE_HOURS:
+    if weekday(day) >= 5 or not 0 <= hour < _RELEASE_HOURS:
         return NO_CELL
-    week = _days_into_month(day) // 7
-    return int(_RELEASE_START + (week * 5 + _weekday(day)) * _RELEASE_HOURS + hour)
+    week = (month_and_day(day)[1] - 1) // 7
+    return int(_RELEASE_START + (week * 5 + weekday(day)) * _RELEASE_HOURS + hour)
 
 
 @compiled
-def _days_into_month(day: int) -> int:
-    """From days since 1970, for the years 1901 to 2099, when every fourth is a leap year."""
-    since_march = (day - 790) % 1461  # Day 790 is 1972-03-01, just after a leap day.
-    in_year = since_march - 365 * min(since_march // 365, 3)
-    # From March on, the months' lengths repeat every five months, or 153 days.
-    return (5 * in_year + 2) % 153 // 5
+def _special_cell(day: int, part: int) -> int:
+    kind = kind_of_day(day)
+    return NO_CELL if kind == ORDINARY else int(_SPECIAL_START + kind * _DAY_PARTS + part)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from forecasting.adaptive.calendar import WEEK, advance, is_hole
+from forecasting.adaptive.calendar import advance, is_hole
 from forecasting.adaptive.drift import (
     FEATURES,
     LONG_TREND,
@@ -75,7 +75,7 @@ def run(
             if not price.absolute:
                 size.scale = min(size.scale, _LARGEST_RELATIVE_SCALE)
             forecast_drift(drift, calendar, size.scale)
-            forecast_shape(shape, max(calendar.cells[WEEK], 0))
+            forecast_shape(shape, calendar)
         row = bar - len(closes) + len(offsets)
         if row < 0:
             continue
@@ -128,14 +128,14 @@ def _learn(
     if reach < _SMALLEST_REACH:
         # A flat bar is most often a filler, and must not shrink the scale.
         if price.moves:
-            learn_shape(shape, max(calendar.cells[WEEK], 0), 0.0, True)
+            learn_shape(shape, 0.0, True)
             remember_bar(drift, 0.0, 0.0, 0.0)
         return
     trusted = price.moves >= _UNTRUSTED_BARS
     if trusted:
         scaled = limit(change / size.scale, _LARGEST_SURPRISE)
         surprise = scaled - drift.belief * drift.expected
-        learn_shape(shape, max(calendar.cells[WEEK], 0), surprise, False)
+        learn_shape(shape, surprise, False)
         learn_size(size, calendar, reach, surprise, scratch)
         learn_drift(drift, scaled, scratch)
         place = (2 * close - top - bottom) / (top - bottom) if ranged else 0.0

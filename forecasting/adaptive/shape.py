@@ -2,7 +2,8 @@
 
 It is a mixture of normal laws whose widths run from a fifth of the scale to fifty times it. Each
 bar is a soft symbol, its posterior over the widths. A Krichevsky estimator with forgetting counts
-these symbols over all bars, and is the prior of a second one for each hour of the week.
+these symbols over all bars. Three contexts correct it: the hour of the week, the hour of the day,
+and the sizes of the last two bars.
 """
 
 import math
@@ -10,17 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from forecasting.adaptive.calendar import WEEK_HOURS
+from forecasting.adaptive.calendar import NO_CELL, WEEK, WEEK_HOURS, coming_hour, is_intraday
 from forecasting.arrays import Floats
 from forecasting.compiled import compiled
 
 WIDTHS = np.array([0.2, 0.45, 0.8, 1.3, 2.1, 3.6, 7.0, 16.0, 50.0])
-_PRIOR = np.array([0.007, 0.065, 0.39, 0.425, 0.102, 0.009, 0.002, 0.0, 0.0])
+_PRIOR_COUNTS = np.array([0.07, 0.65, 3.9, 4.25, 1.02, 0.09, 0.02, 1e-3, 1e-4])
 # However calm the past, these shares stay with the widest laws.
 _FLOOR = np.array([0, 0, 0, 0, 0, 1e-3, 3e-4, 4e-5, 4e-6])
 _UNFLOORED = float(1 - _FLOOR.sum())
-_PRIOR_COUNT, _PARENT_COUNT = 30.0, 150.0
-_KEEP = 1 - 1 / 3000
+_KEEP = 1 - 1 / 500
+# A bar is flat, small, middling or large.
+_KINDS = 4
+_CONTEXTS = WEEK_HOURS + 24 + _KINDS**2
+# For each kind of context, the count that pulls its corrections towards none.
+_DOUBT = np.array([2.0, 2.0, 4.0])
 
 _SIDE = 41
 _PLACES = (np.arange(_SIDE) + 0.5) / _SIDE
@@ -33,7 +38,10 @@ SHAPE = np.dtype(
     [
         ("weights", "f8", len(WIDTHS)),
         ("counts", "f8", len(WIDTHS)),
-        ("hourly_counts", "f8", (WEEK_HOURS, len(WIDTHS))),
+        ("last_kinds", "f8"),
+        ("contexts", "f8", len(_DOUBT)),
+        ("seen", "f8", (_CONTEXTS, len(WIDTHS))),
+        ("due", "f8", (_CONTEXTS, len(WIDTHS))),
     ]
 )
 
@@ -55,8 +63,8 @@ def new_shape() -> Any:
 
 
 @compiled
-def learn_shape(shape: Any, cell: int, surprise: float, filler: bool) -> None:
-    """Count a bar. One in which nothing traded says something of its own hour alone."""
+def learn_shape(shape: Any, surprise: float, flat: bool) -> None:
+    """Count a bar. A flat one is most often a filler, and speaks for its own contexts alone."""
     place = _SIDE - 1
     while place < BINS - 1 and abs(surprise) >= EDGES[place + 1]:
         place += 1
@@ -64,22 +72,45 @@ def learn_shape(shape: Any, cell: int, surprise: float, filler: bool) -> None:
     for k in range(len(WIDTHS)):
         total += shape.weights[k] * _LAWS[k, place]
     for k in range(len(WIDTHS)):
-        posterior = shape.weights[k] * _LAWS[k, place] / total
-        shape.hourly_counts[cell, k] = _KEEP * shape.hourly_counts[cell, k] + posterior
-        if not filler:
+        # The floor's part of the posterior is left out, or it would pile up in the tails.
+        share = max(shape.weights[k] - _FLOOR[k], 0.0)
+        posterior = share * _LAWS[k, place] / total
+        for table in range(len(_DOUBT)):
+            context = int(shape.contexts[table])
+            if context != NO_CELL:
+                without = share / _ratio(shape, table, k)
+                shape.seen[context, k] = _KEEP * shape.seen[context, k] + posterior
+                shape.due[context, k] = _KEEP * shape.due[context, k] + without
+        if not flat:
             shape.counts[k] = _KEEP * shape.counts[k] + posterior
+    kind = 0 if flat else 1 + int(abs(surprise) >= 0.5) + int(abs(surprise) >= 1.5)
+    shape.last_kinds = shape.last_kinds % _KINDS * _KINDS + kind
 
 
 @compiled
-def forecast_shape(shape: Any, cell: int) -> None:
-    total, hourly_total = _PRIOR_COUNT, _PARENT_COUNT
+def forecast_shape(shape: Any, calendar: Any) -> None:
+    """Set the mixture's weights for the coming bar."""
+    shape.contexts[0] = calendar.cells[WEEK]
+    intraday = is_intraday(calendar.step)
+    shape.contexts[1] = WEEK_HOURS + coming_hour(calendar, 0) if intraday else NO_CELL
+    shape.contexts[2] = WEEK_HOURS + 24 + shape.last_kinds
+    total = 0.0
     for k in range(len(WIDTHS)):
-        total += shape.counts[k]
-        hourly_total += shape.hourly_counts[cell, k]
+        weight = shape.counts[k] + _PRIOR_COUNTS[k]
+        for table in range(len(_DOUBT)):
+            if shape.contexts[table] != NO_CELL:
+                weight *= _ratio(shape, table, k)
+        shape.weights[k] = weight
+        total += weight
     for k in range(len(WIDTHS)):
-        parent = (shape.counts[k] + _PRIOR_COUNT * _PRIOR[k]) / total
-        share = (shape.hourly_counts[cell, k] + _PARENT_COUNT * parent) / hourly_total
-        shape.weights[k] = _UNFLOORED * share + _FLOOR[k]
+        shape.weights[k] = _UNFLOORED * shape.weights[k] / total + _FLOOR[k]
+
+
+@compiled
+def _ratio(shape: Any, table: int, k: int) -> float:
+    """How much more often a width was seen in the present context than was due without it."""
+    context, doubt = int(shape.contexts[table]), _DOUBT[table]
+    return float((shape.seen[context, k] + doubt) / (shape.due[context, k] + doubt))
 
 
 @compiled
