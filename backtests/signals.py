@@ -87,4 +87,6 @@ def situation_of(settings: Settings, bars: Bars, tariff: Tariff, instruments: in
         capital=settings.account.capital,
         instruments=instruments,
         point=settings.model.point,
+        carry=tariff.rate_difference_percent / 100,
+        cost_changes=partial(tariff.cost_changes, bars),
     )

@@ -38,8 +38,11 @@ class CostAwareRule(Rule):
         # Pairs that share a currency move together, so no credit is taken for spreading risk.
         kelly = self.kelly / situation.instruments
         aversion = np.maximum(variance / origin**2, _SMALLEST_VARIANCE) / kelly
-        fee = situation.financing / situation.bars_per_year
-        low, high, move = _plan(gains, aversion, situation.cost, fee, risk)
+        # Carry is a cost to the side that pays it. It is no reason to take the other side.
+        carry = situation.carry / 2 / situation.bars_per_year
+        fee = situation.financing / situation.bars_per_year + abs(carry)
+        costs = _coming_costs(situation, gains.shape[1] + 1)
+        low, high, move = _plan(gains, carry, aversion, costs, fee, risk)
         falls = densities.cdf(origin)
         return Signals(
             move_bp=move * BASIS_POINTS,
@@ -63,15 +66,20 @@ class CostAwareRule(Rule):
         return True
 
 
+def _coming_costs(situation: Situation, opens: int) -> Floats:
+    changes = situation.cost_changes(opens) if situation.cost_changes else np.zeros(opens)
+    return np.maximum(situation.cost[:, None] + changes, 0.0)
+
+
 @compiled
 def _plan(
-    gains: Floats, aversion: Floats, cost: Floats, fee: float, risk: Floats
+    gains: Floats, carry: float, aversion: Floats, costs: Floats, fee: float, risk: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Each row's band as shares of equity, and the furthest that its price is expected to go."""
     rows = len(gains)
     lows, highs, moves = np.empty(rows), np.empty(rows), np.zeros(rows)
     for row in range(rows):
-        low, high = no_trade_band(gains[row], aversion[row], cost[row], fee)
+        low, high = no_trade_band(gains[row], aversion[row], costs[row], fee, carry)
         most = 1 / risk[row]
         lows[row] = max(-most, min(low, _HEADROOM * most))
         highs[row] = min(most, max(high, -_HEADROOM * most))

@@ -1,7 +1,7 @@
 """The interface of a trading rule: one instrument's densities in, its stakes out."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -21,6 +21,8 @@ class Situation:
 
     `cost` is what trading one unit of value is expected to cost at the next open, and
     `financing` is the yearly fee on it. `instruments` counts those that share the account.
+    `carry` is the yearly rate that a long earns and a short pays. `cost_changes(n)` has a column
+    for each of the next `n` opens, with what is known to be added to `cost` there.
     """
 
     times: Ints
@@ -31,6 +33,8 @@ class Situation:
     capital: float
     instruments: int
     point: Point
+    carry: float = 0.0
+    cost_changes: Callable[[int], Floats] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from backtests.clock import DAY, HOUR, new_york_clock
 from backtests.history.bars import Bars
 from backtests.instruments import Instrument
-from forecasting.arrays import Floats, Ints
+from forecasting.arrays import Bools, Floats, Ints
 from forecasting.errors import InputError
 from forecasting.settings import Frozen
 from strategies.rule import BASIS_POINTS
@@ -42,9 +42,7 @@ class Tariff:
         """Ask minus bid at each time, in price units."""
         spreads = self.spread_pips * self.instrument.pip + prices * (self.spread_bp / BASIS_POINTS)
         if self.widening_pips and timeframe < DAY:
-            hours = new_york_clock(times) % DAY // HOUR
-            wide = (hours >= _WIDE_HOURS[0]) & (hours < _WIDE_HOURS[1])
-            spreads += wide * (self.widening_pips * self.instrument.pip)
+            spreads += _is_wide(new_york_clock(times)) * (self.widening_pips * self.instrument.pip)
         return spreads
 
     def opening_spreads(self, bars: Bars) -> Floats:
@@ -62,6 +60,15 @@ class Tariff:
         fees = (self.commission_bp + self.slippage_bp) / BASIS_POINTS
         return self.expected_spreads(bars) / (2 * bars.close) + fees
 
+    def cost_changes(self, bars: Bars, count: int) -> Floats:
+        """A row a bar: how much more than `expected_costs` each of the next opens will cost."""
+        if not self.widening_pips or bars.timeframe >= DAY:
+            return np.zeros((len(bars), count))
+        clock = new_york_clock(bars.times + bars.timeframe)
+        wide = _is_wide(clock[:, None] + bars.timeframe * np.arange(count)).astype(np.float64)
+        extra = self.widening_pips * self.instrument.pip / (2 * bars.close)
+        return (wide - wide[:, :1]) * extra[:, None]
+
     def _own_spreads(self, bars: Bars) -> Floats:
         if bars.spread is None or not np.isfinite(bars.spread).all():
             raise InputError(
@@ -69,6 +76,11 @@ class Tariff:
                 f"{self.instrument} lack. Choose another profile, or set costs.spread_pips."
             )
         return np.maximum(bars.spread, 0.0)
+
+
+def _is_wide(clock: Ints) -> Bools:
+    since_midnight = clock % DAY
+    return (since_midnight >= _WIDE_HOURS[0] * HOUR) & (since_midnight < _WIDE_HOURS[1] * HOUR)
 
 
 class CostFigures(Frozen):
