@@ -36,7 +36,7 @@ class Forecaster(Frozen):
         if horizon * self.max_bins > MAX_STEP_CELLS:
             raise InputError(
                 f"{horizon:,} steps of {self.max_bins:,} bins do not fit in memory. "
-                "Lower model.bins or the horizon."
+                "Lower model.bins or the horizon, or model.finest if it is set."
             )
         return self.predict_ahead(series, horizon)
 
@@ -63,7 +63,7 @@ class Forecaster(Frozen):
         if (stop - start) * self.max_bins > MAX_CELLS:
             raise InputError(
                 f"{stop - start:,} densities of {self.max_bins:,} bins do not fit in memory. "
-                "Lower model.bins, or ask for fewer rows at a time."
+                "Lower model.bins, or model.finest if it is set, or ask for fewer rows at a time."
             )
         return self.predict_range(series[:stop], start)
 

@@ -14,6 +14,7 @@ from forecasting.arrays import Floats, Ints
 from forecasting.density import Densities, Density
 from forecasting.errors import InputError
 from forecasting.modifiers.behaviour import Behaviour, Outlook
+from forecasting.modifiers.season import Stl
 from forecasting.series import Series
 from forecasting.tables import to_table
 
@@ -31,7 +32,29 @@ class Prediction:
     steps: Sequence[Density]
     coverages: tuple[float, ...]
     outlook: Outlook | None
-    notes: tuple[str, ...]
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader should know before trusting the figures."""
+        model, series, name, notes = self.settings.model, self.series, self.name, []
+        if len(series) < model.warmup:
+            notes.append(
+                f"The model can use {model.warmup:,} values, and {name} has only {len(series):,}."
+            )
+        if series.others is not None and not model.uses_others:
+            notes.append(f"Only {name} is used: this method does not read related series.")
+        if isinstance(model, Stl) and not model.significance and model.period_in(series) is None:
+            notes.append(
+                "No season was taken out. That needs a model.period, or times that imply one, "
+                "and two periods within model.window."
+            )
+        below_zero = np.flatnonzero(self.interval(self.coverages[-1])[0] < 0)
+        if len(below_zero) and series.values.min() > 0:
+            notes.append(
+                f"An interval reaches below zero at step {below_zero[0] + 1:,}, though {name} "
+                "never has. The model knows no floor."
+            )
+        return tuple(notes)
 
     @cached_property
     def densities(self) -> Densities:
@@ -110,14 +133,7 @@ def predict(
         raise InputError(
             f"Give up to {MAX_COVERAGES} intervals, each above 0 and below 100 percent."
         )
-    model, notes = settings.model, []
+    model, shares = settings.model, tuple(sorted(set(coverages)))
     steps = model.forecast(series, horizon)
-    if len(series) < model.warmup:
-        notes.append(
-            f"The model can use {model.warmup:,} values, and {name} has only {len(series):,}."
-        )
-    if series.others is not None and not model.uses_others:
-        notes.append(f"Only {name} is used: this method does not read related series.")
     outlook = Outlook.of(steps[0]) if isinstance(model, Behaviour) else None
-    shares = tuple(sorted(set(coverages)))
-    return Prediction(name, series, settings, steps, shares, outlook, tuple(notes))
+    return Prediction(name, series, settings, steps, shares, outlook)

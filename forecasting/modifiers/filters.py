@@ -59,11 +59,16 @@ class Filter(Wrapper):
         shock = (shape.offsets - shape.change("mean")) / (shape.variance**0.5 or 1.0)
         steps: list[Density] = []
         error = Density.certain(0.0)
-        for mean, echo in zip(means, echoes, strict=True):
+        for mean, echo, variance in zip(means, echoes, np.cumsum(echoes**2), strict=True):
             order = slice(None, None, -1 if echo < 0 else 1)
             part = Density(0.0, (echo * shock)[order], shape.probabilities[order])
-            if echo:
-                error = add_independent(error, part) if np.ptp(error.offsets) else part
+            if echo and np.ptp(error.offsets):
+                error = add_independent(error, part)
+                # Each sum's grid adds a little variance, which would compound over the steps.
+                shrink = (variance / error.variance) ** 0.5
+                error = Density(0.0, shrink * error.offsets, error.probabilities)
+            elif echo:
+                error = part
             steps.append(Density(origin, error.offsets + mean, error.probabilities))
         return steps
 

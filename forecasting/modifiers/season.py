@@ -60,10 +60,9 @@ class Stl(Wrapper):
 
     def adjust(self, series: Series, horizon: int) -> Adjusted:
         """What `inner` is given, and the season of the next `horizon` values."""
-        series = series[-(self.lookback or len(series)) :]
+        period, series = self.period_in(series), self._recent(series)
         values, ones, zeros = series.values, np.ones(horizon), np.zeros(horizon)
-        period = _usual_period(series.times) if self.period == "auto" else self.period
-        if not self._has_season(values, period):
+        if period is None:
             return Adjusted(series, ones, zeros)
         series = replace(series, high=None, low=None)
         if self.multiplicative and values.min() > 0:
@@ -73,6 +72,12 @@ class Stl(Wrapper):
         season = _season(values, period, self.cycles | 1)
         coming = np.resize(season[-period:], horizon)
         return Adjusted(replace(series, values=values - season), ones, coming)
+
+    def period_in(self, series: Series) -> int | None:
+        """The period of the season that is taken out, or None if the series is left as it is."""
+        series = self._recent(series)
+        period = _usual_period(series.times) if self.period == "auto" else self.period
+        return period if self._has_season(series.values, period) else None
 
     @property
     def lookback(self) -> int | None:
@@ -96,6 +101,9 @@ class Stl(Wrapper):
 
     def restart_seconds(self, history: int) -> float:
         return 0.0
+
+    def _recent(self, series: Series) -> Series:
+        return series[-(self.lookback or len(series)) :]
 
     def _has_season(self, values: Floats, period: int) -> bool:
         if period < 2 or len(values) < 2 * period or not np.ptp(values):

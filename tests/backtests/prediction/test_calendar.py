@@ -14,7 +14,7 @@ def test_a_regular_calendar_is_continued(freq):
 
 def test_minute_bars_skip_the_weekend():
     times = pd.date_range("2024-01-01", "2024-01-22 00:09", freq="min").as_unit("ns")
-    times = times[times.weekday < 5].asi8
+    times = times[times.day_of_week < 5].asi8
     np.testing.assert_array_equal(coming_times(times[:-15], 15), times[-15:])
 
 

@@ -67,6 +67,20 @@ def test_the_table_the_chart_and_the_files_at_any_scale(entropip, series_file, t
     assert again.json == stored
 
 
+def test_a_season_left_in_is_noted(entropip, series_file):
+    data = series_file([1.0, 5.0, 3.0] * 20)
+    command = ["forecast", "--data", data, "--method", "stl", "--json", "--set", "model.window=50"]
+    assert entropip(*command, "--set", "model.period=3").json["notes"] == []
+    assert "No season" in entropip(*command, "--set", "model.period=30").json["notes"][0]
+
+
+@pytest.mark.parametrize(("start", "noted"), [(30.0, True), (3000.0, False), (-30.0, False)])
+def test_an_interval_below_zero_is_noted_for_a_positive_series(entropip, series_file, start, noted):
+    data = series_file(start - np.arange(20.0))
+    content = entropip("forecast", "--data", data, "--horizon", 20, "--json").json
+    assert any("below zero at step 12" in note for note in content["notes"]) == noted
+
+
 def test_behaviour_reports_its_cells(entropip, series_file):
     data = series_file([1.0, 2.0] * 30)
     outlook = entropip("forecast", "--data", data, "--method", "behaviour", "--json").json

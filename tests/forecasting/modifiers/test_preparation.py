@@ -31,6 +31,12 @@ def test_seasonal_differences_widen_once_a_period():
     assert variances / variances[0] == pytest.approx([1, 1, 1, 2, 2, 2, 3], rel=0.01)
 
 
+def test_the_variance_stays_exact_over_a_long_horizon():
+    model = build({"method": "differences", "inner": {"later_steps": "independent"}})
+    steps = model.forecast(WALK, 1000)
+    assert steps[-1].variance == pytest.approx(1000 * steps[0].variance)
+
+
 def test_decimation_forecasts_each_subseries_alone():
     steps = Decimation(every=6).forecast(WALK[:-1], horizon=14)
     for place, step in enumerate(steps):
