@@ -1,0 +1,42 @@
+"""The search for the most similar stretch against stumpy's `mass`."""
+
+import numpy as np
+import stumpy
+
+from backtests.history.reader import read_bars
+from benchmarks.measure import best_seconds, market_file, show
+from forecasting.patterns.search import best_stretches
+
+LENGTHS = (24, 96, 168, 1000)
+
+
+def compare(name: str, past: np.ndarray, latest: np.ndarray) -> None:
+    length = len(latest)
+
+    def ours() -> int:
+        return int(best_stretches(past, latest, 1)[0])
+
+    def theirs() -> int:
+        # A distance d is a correlation of 1 − d²/2M.
+        return int(np.abs(1 - stumpy.mass(latest, past) ** 2 / (2 * length)).argmax())
+
+    def strength(start: int) -> float:
+        return abs(np.corrcoef(past[start : start + length], latest)[0, 1])
+
+    if strength(ours()) < strength(theirs()) - 1e-9:
+        raise SystemExit(f"{name}, M = {length}: stumpy found a more similar stretch.")
+    # The peer is timed for its distances alone, without picking the best.
+    seconds, peer = best_seconds(ours, lambda: stumpy.mass(latest, past), repeats=7)
+    what = f"{name}, M = {length:,}: {seconds * 1e3:.2f} ms, times as fast as mass"
+    show(what, f"{peer / seconds:.1f}", "1")
+
+
+def main() -> None:
+    for name in ("EURUSD_D1", "EURUSD_H1", "BTCUSD_M1"):
+        closes = read_bars(str(market_file(name))).close
+        for length in LENGTHS:
+            compare(name, closes[:-length].copy(), closes[-length:].copy())
+
+
+if __name__ == "__main__":
+    main()
