@@ -90,8 +90,7 @@ class Forecaster(Frozen):
         if hours > MAX_HOURS:
             raise InputError(
                 f"{forecasts:,} forecasts with these settings would take about {hours:,.0f} hours; "
-                f"the limit is {MAX_HOURS}. Lower the model's window, bins, depth or memory, "
-                "nest fewer methods, or forecast fewer values."
+                f"the limit is {MAX_HOURS}. {self.cheaper}, or forecast fewer values."
             )
 
     @abstractmethod
@@ -136,6 +135,11 @@ class Forecaster(Frozen):
     def max_bins(self) -> int:
         """About the most bins that a density has, for planning memory."""
         return 100
+
+    @property
+    def cheaper(self) -> str:
+        """The advice that goes with refusing a job as too long."""
+        return "Lower the model's window, bins, depth or memory, nest fewer methods"
 
     def seconds(self, history: int) -> float:
         """Roughly how long a row of `rolling` takes on a series of this length."""

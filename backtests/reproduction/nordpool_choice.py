@@ -60,7 +60,7 @@ def _errors(table: Table, series: Series, days: int) -> Floats:
     model, first = build(table), len(series) - days * HOURS
     midnights = range(first, len(series), HOURS)
     points = [step.mean for end in midnights for step in model.forecast(series[:end], HOURS)]
-    return np.array(points) - series.values[first:]
+    return np.asarray(points - series.values[first:])
 
 
 def _inline(table: Table) -> str:

@@ -39,6 +39,10 @@ class Wrapper(Forecaster):
     def max_bins(self) -> int:
         return self.inner.max_bins
 
+    @property
+    def cheaper(self) -> str:
+        return self.inner.cheaper
+
     def seconds(self, history: int) -> float:
         return self.inner.seconds(history) + 5e-9 * self.max_bins
 
