@@ -63,12 +63,18 @@ class Replay:
 
     def stakes(self, signals: Sequence[Signals]) -> Stakes:
         """Each leg's signals on the common clock."""
+        if len(signals) == len(self.legs) == 1:
+            columns = (signals[0].stake, signals[0].slack, signals[0].risk)
+            return Stakes(
+                *(np.require(x, float, ["C", "W"]).reshape(self.tape.shape) for x in columns)
+            )
         stakes = Stakes(*(np.zeros(self.tape.shape) for _ in range(3)))
         for k, (leg, own) in enumerate(zip(self.legs, signals, strict=True)):
             stakes.stake[leg.steps, k], stakes.slack[leg.steps, k] = own.stake, own.slack
             # A position stays risky while its market has no bar.
-            latest = np.searchsorted(leg.steps, np.arange(len(self.times)), "right") - 1
-            stakes.risk[:, k] = np.where(latest >= 0, own.risk[latest], 0.0)
+            if own.risk.any():
+                lasting = np.diff(leg.steps, append=len(self.times))
+                stakes.risk[leg.steps[0] :, k] = own.risk.repeat(lasting)
         return stakes
 
 

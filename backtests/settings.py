@@ -1,8 +1,8 @@
 """Everything that decides a run, to and from the tables of a TOML file."""
 
 import datetime
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -23,6 +23,15 @@ from strategies.rule import Rule
 # Raised when a release changes what a stored file means; older files must then be migrated.
 FORMAT = 1
 
+_BUILDERS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
+    "model": build,
+    "rule": build_rule,
+    "account": lambda table: AccountSettings.from_table(table, "account"),
+    "costs": lambda table: Costs.from_table(table, "costs"),
+    "guards": lambda table: Guards.from_table(table, "guards"),
+    "data": lambda table: DataSettings.from_table(_dates_as_text(table), "data"),
+}
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -41,6 +50,10 @@ class Settings:
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any]) -> Self:
+        return cls().with_tables(tables)
+
+    def with_tables(self, tables: Mapping[str, Any]) -> Self:
+        """A copy in which each of `tables` takes the place of that whole group of settings."""
         tables = dict(tables)
         version = tables.pop("format", FORMAT)
         if version != FORMAT:
@@ -48,20 +61,13 @@ class Settings:
                 f"These settings have format {version!r}, and this version reads format {FORMAT}. "
                 "Upgrade entropip."
             )
-        names = [section.name for section in fields(cls)]
+        names = list(_BUILDERS)
         for name, table in tables.items():
             if name not in names:
                 raise InputError(f"Unknown group of settings '{name}'. {hint(name, names)}")
             if not isinstance(table, Mapping):
                 raise InputError(f"{name} must be a table of settings, not {table!r}.")
-        return cls(
-            build(tables.get("model", {})),
-            build_rule(tables.get("rule", {})),
-            AccountSettings.from_table(tables.get("account", {}), "account"),
-            Costs.from_table(tables.get("costs", {}), "costs"),
-            Guards.from_table(tables.get("guards", {}), "guards"),
-            DataSettings.from_table(_dates_as_text(tables.get("data", {})), "data"),
-        )
+        return replace(self, **{n: _BUILDERS[n](tables[n]) for n in names if n in tables})
 
     def to_tables(self) -> dict[str, Any]:
         """Every setting, such that `from_tables` gives them back in any folder."""

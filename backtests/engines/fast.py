@@ -11,7 +11,7 @@ from backtests.engines.trading import Trading
 from backtests.progress import Progress, silent
 from backtests.replay import Replay
 from forecasting.arrays import Floats, Ints, Records
-from forecasting.compiled import compiled
+from forecasting.compiled import borrowing
 from strategies.guards import Limits
 
 
@@ -20,11 +20,13 @@ def run_fast(
 ) -> Trading:
     state = (account.ledger, account.positions, account.held, account.limits)
     signals = (stakes.stake, stakes.slack, stakes.risk)
-    arrays = _run(*state, replay.times, replay.tape, *signals)
+    steps, shape = len(replay.times), replay.tape.shape
+    arrays = (np.empty(steps), np.empty(steps), np.zeros(shape), np.zeros(shape))
+    _run(*state, replay.times, replay.tape, *signals, *arrays)
     return Trading(*arrays, account.costs, account.stop)
 
 
-@compiled
+@borrowing
 def _run(
     ledgers: Records,
     positions: Records,
@@ -35,10 +37,12 @@ def _run(
     stakes: Floats,
     slacks: Floats,
     risks: Floats,
-) -> tuple[Floats, Floats, Floats, Floats]:
+    equity: Floats,
+    paid: Floats,
+    units: Floats,
+    order_costs: Floats,
+) -> None:
     ledger: Record = ledgers[0]
-    equity, paid = np.empty(len(times)), np.empty(len(times))
-    units, order_costs = np.zeros(tape.shape), np.zeros(tape.shape)
     for step in range(len(times)):
         for k in range(len(positions)):
             quote: Record = tape[step, k]
@@ -55,4 +59,3 @@ def _run(
         close_bar(ledger, positions, limits, times[step] // DAY, tape, step)
         decide(ledger, positions, held, limits, tape, stakes, slacks, risks, step)
         equity[step], paid[step] = ledger.equity, total_costs(ledger)
-    return equity, paid, units, order_costs

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from backtests.engines.fast import run_fast
-from backtests.overrides import Tables
 from backtests.progress import Progress, silent
 from backtests.replay import Replay, prepare
 from backtests.settings import Settings
@@ -16,7 +15,7 @@ from backtests.signals import DensitySource, local_densities, situation_of
 from backtests.statistics.summary import Summary
 from backtests.sweeps.curve import Curve, Sampler
 from backtests.sweeps.histories import History
-from backtests.sweeps.variations import Source
+from backtests.sweeps.variations import Template
 from backtests.workers import WorkerError
 from forecasting.density import Densities
 from forecasting.errors import InputError
@@ -52,8 +51,8 @@ def terms_of(settings: Settings) -> Hashable:
 class Bench:
     """Call `forecast` once, and then `run` as often as needed, in any process."""
 
-    def __init__(self, tables: Tables, source: Source, history: History) -> None:
-        self._tables, self._source, self._history = tables, source, history
+    def __init__(self, template: Template, history: History) -> None:
+        self._template, self._history = template, history
         self._densities: list[list[Densities]] = []
         self._failure: str | None = None
         self._venue: _Venue | None = None
@@ -66,7 +65,7 @@ class Bench:
     ) -> None:
         """Compute the densities, unless none of `trials` gets as far as needing them."""
         for _, overrides in trials:
-            settings = self._source.settings(self._tables, overrides)
+            settings = self._template.filled(overrides)
             try:
                 replay = self._prepare(settings)
             except InputError:
@@ -81,7 +80,7 @@ class Bench:
         outcomes: Outcomes = []
         for row, overrides in trials:
             # The leader has built these already, so an error here is this worker's own.
-            settings = self._source.settings(self._tables, overrides)
+            settings = self._template.filled(overrides)
             try:
                 outcomes.append((row, self._trade(settings)))
             except Exception as error:
@@ -95,7 +94,7 @@ class Bench:
     def _all_densities(
         self, replay: Replay, densities: DensitySource, progress: Progress
     ) -> list[list[Densities]]:
-        model, rows = self._source.model, sum(len(leg.bars) for leg in replay.legs)
+        model, rows = self._template.fixed.model, sum(len(leg.bars) for leg in replay.legs)
         if rows * model.max_bins > MAX_CELLS:
             raise InputError(
                 f"A sweep keeps the densities in memory, and {rows:,} of {model.max_bins:,} bins "

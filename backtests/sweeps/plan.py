@@ -11,7 +11,7 @@ from backtests.settings import Settings
 from backtests.signals import row_seconds
 from backtests.sweeps.bench import describe, terms_of
 from backtests.sweeps.fingerprint import UsersCode, digest, product_digest
-from backtests.sweeps.variations import SOURCE_TABLES, Variations, trading_settings
+from backtests.sweeps.variations import SOURCE_TABLES, Variations
 from forecasting.errors import InputError
 from forecasting.tables import to_table
 
@@ -69,7 +69,7 @@ class _Planner:
     def add(self, row: int) -> bytes:
         """Put the row in its group, and return its fingerprint."""
         variations = self._variations
-        settings = trading_settings(variations.tables, variations.trading_overrides(row))
+        settings = variations.template.filled(variations.trading_overrides(row))
         group = self._group(row)
         group.rows.append(row)
         terms, basis = self._kind(terms_of(settings)), self._kind(settings.rule.basis)

@@ -8,13 +8,12 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
-from backtests.overrides import Tables
 from backtests.progress import Progress
 from backtests.signals import densities_on
 from backtests.sweeps.bench import Bench, Outcomes, Trial
 from backtests.sweeps.histories import History
 from backtests.sweeps.plan import Group
-from backtests.sweeps.variations import Source, Variations
+from backtests.sweeps.variations import Template, Variations
 from backtests.workers import Workers
 
 # Rough costs of a trial. They only shape the tasks, never a result.
@@ -29,7 +28,7 @@ _MAX_UNSTORED_SECONDS = 5.0
 
 @dataclass(frozen=True, eq=False)
 class _Whole:
-    source: Source
+    template: Template
     history: bytes
     trials: list[Trial]
 
@@ -40,7 +39,7 @@ def run_groups(
     """Yield the outcomes of every row of `groups`, a few at a time, as they come."""
     whole, shared = divide(groups, workers.size)
     if whole:
-        context = (variations.tables, variations.histories.by_digest())
+        context = variations.histories.by_digest()
         tasks = (_whole_task(variations, group) for group in whole)
         with closing(workers.run(_run_whole, context, tasks)) as finished:
             yield from (outcomes for _, outcomes in finished)
@@ -94,12 +93,12 @@ def _trials(variations: Variations, rows: Sequence[int]) -> Iterator[Trial]:
 def _whole_task(variations: Variations, group: Group) -> _Whole:
     source = variations.source(group.rows[0])
     history = variations.histories.history(source.data)
-    return _Whole(source, history.digest, list(_trials(variations, group.rows)))
+    trials = list(_trials(variations, group.rows))
+    return _Whole(variations.template.on(source), history.digest, trials)
 
 
-def _run_whole(context: tuple[Tables, dict[bytes, History]], task: _Whole) -> Outcomes:
-    tables, histories = context
-    bench = Bench(tables, task.source, histories[task.history])
+def _run_whole(histories: dict[bytes, History], task: _Whole) -> Outcomes:
+    bench = Bench(task.template, histories[task.history])
     bench.forecast(task.trials)
     return bench.run(task.trials)
 
@@ -108,7 +107,7 @@ def _run_shared(
     variations: Variations, group: Group, workers: Workers, progress: Progress
 ) -> Iterator[Outcomes]:
     rows, source = group.rows, variations.source(group.rows[0])
-    bench = Bench(variations.tables, source, variations.histories.history(source.data))
+    bench = Bench(variations.template.on(source), variations.histories.history(source.data))
     bench.forecast(_trials(variations, rows), densities_on(workers), progress)
     by_time = int(_BATCH_SECONDS / _trial_seconds(group))
     size = max(1, min(by_time, _MAX_BATCH, len(rows) // (8 * workers.size)))

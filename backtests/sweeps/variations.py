@@ -24,19 +24,22 @@ class Source:
     model: Forecaster
     data: DataSettings
 
-    def settings(self, tables: Tables, overrides: Mapping[str, Any]) -> Settings:
-        """Whole settings, from the other tables and the changes to them."""
-        return replace(trading_settings(tables, overrides), model=self.model, data=self.data)
 
+@dataclass(frozen=True, eq=False)
+class Template:
+    """The rest of the settings. Only the `swept` tables are built anew for each row."""
 
-def trading_settings(tables: Tables, overrides: Mapping[str, Any]) -> Settings:
-    """Settings whose model and data are still the defaults."""
-    return Settings.from_tables(with_overrides(tables, overrides))
+    fixed: Settings
+    swept: Tables
+
+    def on(self, source: Source) -> "Template":
+        return Template(replace(self.fixed, model=source.model, data=source.data), self.swept)
+
+    def filled(self, overrides: Mapping[str, Any]) -> Settings:
+        return self.fixed.with_tables(with_overrides(self.swept, overrides))
 
 
 class Variations:
-    """`tables` are the starting settings, less the model and the data."""
-
     def __init__(
         self, tables: Mapping[str, Any], grid: Grid, markets: Sequence[Market] | None = None
     ) -> None:
@@ -44,7 +47,10 @@ class Variations:
             if not isinstance(tables.get(name, {}), Mapping):
                 raise InputError(f"{name} must be a table of settings, not {tables[name]!r}.")
         self.grid = grid
-        self.tables = {name: table for name, table in tables.items() if name not in SOURCE_TABLES}
+        rest = {name: table for name, table in tables.items() if name not in SOURCE_TABLES}
+        touched = rest.keys() & {key.partition(".")[0] for key in grid.axes}
+        swept = {name: rest.pop(name) for name in sorted(touched)}
+        self.template = Template(Settings.from_tables(rest), swept)
         self.histories = Histories(tables.get("data", {}), markets)
         self._model = {"model": tables.get("model", {})}
         self._model_keys = [key for key in grid.axes if key.startswith("model.")]
@@ -61,4 +67,4 @@ class Variations:
         return {key: value for key, value in self.grid[row].items() if key not in self.source_keys}
 
     def settings(self, row: int) -> Settings:
-        return self.source(row).settings(self.tables, self.trading_overrides(row))
+        return self.template.on(self.source(row)).filled(self.trading_overrides(row))

@@ -35,6 +35,16 @@ def test_the_summary_of_a_curve():
     assert (summary.net_profit, summary.gross_profit, summary.max_drawdown) == (10, 15, 0.25)
 
 
+@pytest.mark.parametrize("ruin", [300, 120])
+def test_the_summarys_sharpe_ratio_counts_the_returns_up_to_ruin(ruin):
+    returns = np.random.default_rng(0).normal(0.001, 0.01, 300)
+    returns[ruin : ruin + 1] = -1.5
+    times, equity = DAY * np.arange(301), np.append(1, 1 + returns).cumprod()
+    expected = Sharpe.of(returns[: ruin + 1]).ratio * math.sqrt(365.25)
+    assert Summary.of(times, equity, 1, 1, 0).sharpe == pytest.approx(expected, rel=1e-10)
+    assert Summary.of(times[:9], 1.5 ** np.arange(9.0), 1, 1, 0).sharpe == 0
+
+
 def verdict_of(profits, orders=10):
     equity = 1e6 + np.cumsum(profits)
     return judge(HOUR * np.arange(len(equity)), equity, np.zeros(len(equity)), orders)
