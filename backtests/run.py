@@ -11,7 +11,13 @@ from backtests.progress import Progress, silent
 from backtests.replay import Leg, prepare
 from backtests.result import Result
 from backtests.settings import Settings
-from backtests.signals import DensitySource, densities_on, local_densities, situation_of
+from backtests.signals import (
+    DensitySource,
+    densities_on,
+    is_divisible,
+    local_densities,
+    situation_of,
+)
 from backtests.workers import Serial, Workers
 from forecasting.errors import InputError, hint
 from strategies.rule import Signals
@@ -89,7 +95,8 @@ def _forecast(
     settings: Settings, legs: Sequence[Leg], diagnose: bool, workers: Workers, progress: Progress
 ) -> list[_LegSignals]:
     job = _Forecasting(settings, len(legs), diagnose)
-    if not (settings.model.sequential and len(legs) > 1 and workers.size > 1):
+    divisible = any(is_divisible(settings.model, len(leg.series)) for leg in legs)
+    if divisible or len(legs) == 1 or workers.size == 1:
         return [job.signals(leg, densities_on(workers), progress) for leg in legs]
     # State runs from bar to bar, so the only exact split is by instrument.
     found: list[_LegSignals] = []

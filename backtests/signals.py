@@ -19,6 +19,8 @@ DensitySource = Callable[[Forecaster, Series, int], Iterable[Densities]]
 _CELLS_A_PIECE = 400_000
 _SECONDS_A_PIECE = 0.1
 _FEWEST_ROWS = 4
+# A piece lasts at least this many times what the model spends on the past before its first row.
+_RESTARTS_A_PIECE = 10
 # For a model that gives no estimate, and is most likely plain Python.
 _USUAL_SECONDS_A_ROW = 2e-4
 
@@ -30,8 +32,15 @@ def row_seconds(model: Forecaster, history: int) -> float:
 
 def piece_rows(model: Forecaster, history: int) -> int:
     """How many rows to ask for at once: few enough for the cache, and to share among workers."""
-    by_time = _SECONDS_A_PIECE / row_seconds(model, history)
+    restart = 0.0 if model.sequential else model.restart_seconds(history)
+    by_time = max(_SECONDS_A_PIECE, _RESTARTS_A_PIECE * restart) / row_seconds(model, history)
     return max(_FEWEST_ROWS, int(min(_CELLS_A_PIECE / model.max_bins, by_time)))
+
+
+def is_divisible(model: Forecaster, history: int) -> bool:
+    """Whether ranges of rows can be forecast apart, exactly and without mostly repeating work."""
+    piece = piece_rows(model, history) * row_seconds(model, history)
+    return not model.sequential and model.restart_seconds(history) <= piece
 
 
 def local_densities(model: Forecaster, series: Series, start: int) -> Iterable[Densities]:
@@ -39,20 +48,21 @@ def local_densities(model: Forecaster, series: Series, start: int) -> Iterable[D
     return _densities(Serial(), model, series, start)
 
 
-def densities_on(workers: Workers) -> DensitySource:
+def densities_on(workers: Workers, multiple: int = 1) -> DensitySource:
     """The `DensitySource` that hands out ranges of rows as workers come free.
 
-    The ranges do not depend on the workers, so neither does any bit of the result. A sequential
-    model cannot start in the middle, and stays in this process.
+    The ranges do not depend on the workers, so neither does any bit of the result. Their length
+    is a `multiple` of rows. A model that is not divisible stays in this process.
     """
-    return partial(_densities, workers)
+    return partial(_densities, workers, multiple=multiple)
 
 
 def _densities(
-    workers: Workers, model: Forecaster, series: Series, start: int
+    workers: Workers, model: Forecaster, series: Series, start: int, multiple: int = 1
 ) -> Iterable[Densities]:
     stop, rows = len(series), piece_rows(model, len(series))
-    if model.sequential:
+    rows += -rows % multiple
+    if not is_divisible(model, stop):
         return model.pieces(series, start, stop, rows)
     model.check_affordable(stop, stop - start, workers.size)
     ranges = ((begin, min(begin + rows, stop)) for begin in range(start, stop, rows))

@@ -1,7 +1,5 @@
 """Forecasts of several steps, laid end to end so that they pass for a row a value."""
 
-from collections.abc import Iterator
-
 from forecasting.density import Densities, Density
 from forecasting.forecaster import Forecaster
 from forecasting.modifiers.wrapper import Wrapper
@@ -28,9 +26,6 @@ class Blocks(Wrapper):
             rows += self.inner.predict_ahead(series[: origin + 1], self.horizon)
         return Densities.stack(rows[early : early + len(series) - start])
 
-    def pieces(self, series: Series, start: int, stop: int, rows: int) -> Iterator[Densities]:
-        return super().pieces(series, start, stop, rows + -rows % self.horizon)
-
     @property
     def lookback(self) -> int | None:
         return None if self.inner.lookback is None else self.inner.lookback + self.horizon
@@ -48,6 +43,9 @@ class Blocks(Wrapper):
         # A model with running state starts afresh for each block.
         rerun = min(history, self.inner.lookback or history) if self.inner.sequential else 0
         return 1e-4 + self.inner.seconds(history) * (1 + rerun / self.horizon)
+
+    def restart_seconds(self, history: int) -> float:
+        return 0.0
 
 
 def in_blocks(model: Forecaster, horizon: int, anchor: int) -> Forecaster:

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from backtests.evaluation.blocks import in_blocks
-from backtests.evaluation.marks import Marks
+from backtests.evaluation.exam import Exam
 from backtests.evaluation.result import Evaluation
 from backtests.progress import Progress, silent
-from backtests.signals import DensitySource, local_densities
+from backtests.signals import is_divisible
+from backtests.workers import Serial, Workers
 from forecasting.baselines import Naive
 from forecasting.errors import InputError, hint
 from forecasting.forecaster import MAX_HORIZON, Forecaster
@@ -29,11 +30,12 @@ def evaluate(
     horizon: int = 1,
     against: str = NO_CHANGE,
     progress: Progress = silent,
-    densities: DensitySource = local_densities,
+    workers: Workers | None = None,
 ) -> Evaluation:
     """Score every model, and no change, on the `last` values: by default all after the warm-up.
 
     Each value is scored once. Forecasts are made every `horizon` values, from earlier ones alone.
+    `workers` share the forecasting, and change nothing in the result.
 
     >>> from forecasting.baselines import Drift
     >>> scores = evaluate({"drift": Drift()}, np.arange(50.0), last=10).scores
@@ -53,24 +55,15 @@ def evaluate(
     walkers = {
         name: in_blocks(model, horizon, series.first + first - 1) for name, model in models.items()
     }
-    if densities is local_densities:
-        for walker in walkers.values():
-            walker.check_affordable(len(known), len(outcomes))
+    workers = workers or Serial()
+    for walker in walkers.values():
+        sharing = workers.size if is_divisible(walker, len(known)) else 1
+        walker.check_affordable(len(known), len(outcomes), sharing)
     steps = np.arange(len(outcomes)) % horizon
     origin_rows = np.arange(first - 1, len(known)) - steps
     typical = typical_changes(known.values)[origin_rows] * np.sqrt(steps + 1)
-    marks = {}
-    for name, walker in walkers.items():
-        parts, done = [], 0
-        progress(f"Scoring {name}", done, len(outcomes))
-        for piece in densities(walker, known, first - 1):
-            rows = slice(done, done + len(piece))
-            parts.append(Marks.of(piece, models[name].point, outcomes[rows], typical[rows]))
-            done += len(piece)
-            progress(f"Scoring {name}", done, len(outcomes))
-        marks[name] = Marks.concatenate(parts)
-        if not np.isfinite(marks[name].crps + marks[name].log_scores).all():
-            raise InputError(f"{name} gave a density that is not finite, which cannot be scored.")
+    points = {name: model.point for name, model in models.items()}
+    marks = Exam(walkers, points, known, outcomes, typical, horizon).mark_all(workers, progress)
     times = None if series.times is None else series.times[first:]
     origins, notes = series.values[origin_rows], _notes(models, series, first)
     return Evaluation(models, marks, against, horizon, outcomes, origins, times, notes)

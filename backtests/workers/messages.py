@@ -1,6 +1,5 @@
 """What passes between the leader and a worker in another process, whatever carries it."""
 
-import importlib
 import os
 import pickle
 import platform
@@ -12,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from backtests.workers.base import WorkerError
+from backtests.workers.startup import load_engine
 
 _SETUP = b"S"  # No pickle starts with this.
 
@@ -55,7 +55,7 @@ class Desk:
         with suppress(OSError):
             sys.path.append(os.getcwd())  # noqa: PTH109
         # Done now, this overlaps with the leader's own start and its reading of files.
-        importlib.import_module("backtests.run")
+        load_engine()
 
     def answer(self, receive: Callable[[], bytes | bytearray]) -> bytes:
         """The reply to the next request."""

@@ -40,14 +40,20 @@ def leading_ranks() -> Iterator[None]:
 
 @contextmanager
 def open_workers(count: int) -> Iterator["Workers"]:
-    """The workers for a command that declares `workers: WorkerCount = 1`."""
+    """The workers for a command that declares `worker_count: WorkerCount = 1`.
+
+    Open them before any heavy import, so that they start up while this process does.
+    """
     from backtests.workers import local_workers
+    from backtests.workers.startup import load_engine
 
     ranks = _ranks.get()
     if ranks is None:
         with local_workers(count) as workers:
+            load_engine()
             yield workers
         return
     if count != 1:
         print_notes([f"--workers is ignored, because the {ranks.size} MPI ranks do the work."])
+    load_engine()
     yield ranks

@@ -48,7 +48,6 @@ def backtest(
 ) -> None:
     """Replay history with costs, and say whether the result differs from luck."""
     folder = out or (None if as_json else DEFAULT_FOLDER)
-    # Opened first, so that the workers start up while this process does.
     with open_workers(worker_count) as workers:
         result = _run(data, options, engine, folder, workers)
     print_notes(result.replay.notes)

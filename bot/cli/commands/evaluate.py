@@ -9,6 +9,7 @@ from bot.cli.data_options import DataOptions
 from bot.cli.groups import with_groups
 from bot.cli.options import Json, SettingOptions
 from bot.cli.output import console, print_grid, print_json, print_notes, progress_bar
+from bot.cli.parallel import WorkerCount, open_workers
 
 if TYPE_CHECKING:
     from backtests.evaluation import Evaluation
@@ -52,28 +53,36 @@ def evaluate(
             "or nowhere with --json.",
         ),
     ] = None,
+    worker_count: WorkerCount = 1,
     as_json: Json = False,
 ) -> None:
     """Score forecasts walk-forward, beside the no-change forecast."""
-    from backtests import evaluation
-    from backtests.atomic import make_folder
-    from backtests.evaluation.report import REPORT, write_files
-    from bot.settings.methods import label_of, named_settings
+    with open_workers(worker_count) as workers:
+        from backtests import evaluation
+        from backtests.atomic import make_folder
+        from backtests.evaluation.report import REPORT, write_files
+        from bot.settings.methods import label_of, named_settings
 
-    given = options.config, options.assignments or [], data.table()
-    settings, models = named_settings(methods or [], *given)
-    rival = label_of(against)
-    if rival not in (*models, "naive"):
-        models |= named_settings([rival], options.config, [], {})[1]
-    name, series = settings.data.series()
-    last = _count_to_score(settings.data, series, last)
-    folder = out or (None if as_json else DEFAULT_FOLDER)
-    if folder is not None:
-        make_folder(folder)
-    with progress_bar() as progress:
-        result = evaluation.evaluate(
-            models, series, last=last, horizon=horizon, against=rival, progress=progress
-        )
+        given = options.config, options.assignments or [], data.table()
+        settings, models = named_settings(methods or [], *given)
+        rival = label_of(against)
+        if rival not in (*models, "naive"):
+            models |= named_settings([rival], options.config, [], {})[1]
+        name, series = settings.data.series()
+        last = _count_to_score(settings.data, series, last)
+        folder = out or (None if as_json else DEFAULT_FOLDER)
+        if folder is not None:
+            make_folder(folder)
+        with progress_bar() as progress:
+            result = evaluation.evaluate(
+                models,
+                series,
+                last=last,
+                horizon=horizon,
+                against=rival,
+                progress=progress,
+                workers=workers,
+            )
     if folder is not None:
         write_files(result, name, folder)
     print_notes(result.notes)

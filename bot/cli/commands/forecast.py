@@ -50,22 +50,23 @@ def forecast(
     as_json: Json = False,
 ) -> None:
     """Forecast the density of each of a series' next values, from those between --from and --to."""
-    from backtests.atomic import make_folder
-    from backtests.prediction.page import PAGE, write_files
-    from backtests.prediction.result import COVERAGES, predict, read_history
-    from backtests.workers.lending import lending
+    with open_workers(worker_count) as workers:
+        from backtests.atomic import make_folder
+        from backtests.prediction.page import PAGE, write_files
+        from backtests.prediction.result import COVERAGES, predict, read_history
+        from backtests.workers.lending import lending
 
-    if method is not None:
-        assignments = [*(options.assignments or []), f"model.method={method}"]
-        options = replace(options, assignments=assignments)
-    settings = options.load(data)
-    name, series = read_history(settings)
-    folder = out or (None if as_json else DEFAULT_FOLDER)
-    if folder is not None:
-        make_folder(folder)
-    coverages = [percent / 100 for percent in intervals] if intervals else COVERAGES
-    with open_workers(worker_count) as workers, lending(workers):
-        prediction = predict(settings, name, series, horizon, coverages)
+        if method is not None:
+            assignments = [*(options.assignments or []), f"model.method={method}"]
+            options = replace(options, assignments=assignments)
+        settings = options.load(data)
+        name, series = read_history(settings)
+        folder = out or (None if as_json else DEFAULT_FOLDER)
+        if folder is not None:
+            make_folder(folder)
+        coverages = [percent / 100 for percent in intervals] if intervals else COVERAGES
+        with lending(workers):
+            prediction = predict(settings, name, series, horizon, coverages)
     if folder is not None:
         write_files(prediction, folder)
     print_notes(prediction.notes)

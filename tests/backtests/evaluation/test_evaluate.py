@@ -1,5 +1,3 @@
-import pickle
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,6 +5,8 @@ from scipy import stats
 from backtests.evaluation import evaluate, words
 from backtests.evaluation.blocks import in_blocks
 from backtests.evaluation.report import report_page
+from backtests.signals import densities_on
+from backtests.workers import Serial
 from forecasting import Densities, Density, Forecaster, InputError, Series, build
 from forecasting.baselines import Drift, Naive, SeasonalNaive
 
@@ -76,22 +76,18 @@ def test_later_values_never_change_a_forecast(horizon):
 
 
 @pytest.mark.parametrize("horizon", [1, 5])
-def test_a_source_that_sends_each_worker_only_its_lookback_gives_the_same_scores(horizon):
-    def scattered(model, series, start):
-        model = pickle.loads(pickle.dumps(model))
-        for begin in range(start, len(series), 7):
-            oldest = max(0, begin + 1 - model.lookback)
-            yield model.predict_range(series[oldest : begin + 7], begin - oldest)
-
+def test_small_pieces_that_carry_only_their_lookback_give_the_same_scores(horizon, monkeypatch):
     models = {"r": build({"window": 50})}
     local = evaluate(models, WALK[:1200], last=60, horizon=horizon)
-    spread = evaluate(models, WALK[:1200], last=60, horizon=horizon, densities=scattered)
+    monkeypatch.setattr("backtests.signals.piece_rows", lambda model, history: 7)
+    spread = evaluate(models, WALK[:1200], last=60, horizon=horizon)
     for name in local.marks:
         np.testing.assert_array_equal(local.marks[name].crps, spread.marks[name].crps)
 
 
-def test_pieces_of_blocks_hold_whole_blocks():
-    pieces = list(in_blocks(Naive(), 24, 99).pieces(Series(WALK[:199]), 99, 199, rows=30))
+def test_pieces_of_blocks_hold_whole_blocks(monkeypatch):
+    monkeypatch.setattr("backtests.signals.piece_rows", lambda model, history: 30)
+    pieces = list(densities_on(Serial(), 24)(in_blocks(Naive(), 24, 99), Series(WALK[:199]), 99))
     assert [len(piece) for piece in pieces] == [48, 48, 4]
     assert len(np.unique(Densities.concatenate(pieces).origin)) == 5
 

@@ -5,6 +5,7 @@ import json
 
 import numpy as np
 
+from backtests.evaluation import evaluate
 from backtests.run import backtest
 from backtests.settings import Settings
 from backtests.signals import densities_on
@@ -34,6 +35,12 @@ def digests(workers):
         assert result.summary.orders > 100
         ranks = [leg.rank_counts for leg in result.diagnostics]
         found[f"{name} backtest"] = digest(result.trading.equity, result.trading.units, *ranks)
+    methods = {"forest": build(FOREST), "running": Running(), "means": Running(point="mean")}
+    for horizon in (1, 4):
+        scored = evaluate(
+            methods, series, last=1200 // horizon**2, horizon=horizon, workers=workers
+        )
+        found[f"scores at {horizon}"] = digest(*(marks.crps for marks in scored.marks.values()))
     for table in (FOREST, {"method": "compressor", "window": 200, "bins": 4}):
         with lending(workers):
             steps = build(table).forecast(series, horizon=3)

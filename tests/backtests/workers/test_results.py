@@ -71,6 +71,25 @@ def test_one_forecast_is_split_among_lent_workers(method):
     assert workers.tasks >= 20
 
 
+@pytest.mark.parametrize("command", ["backtest", "evaluate", "forecast"])
+def test_each_command_hands_its_workers_tasks(entropip, monkeypatch, tmp_path, command):
+    data = write_bars(tmp_path / "EURUSD.csv", random_market().bars)
+    words = [command, "--data", data, "--set", "model.method=forest", "--json"]
+    alone, pools = entropip(*words).json, {3: Counting()}
+    monkeypatch.setattr("backtests.workers.local_workers", pools.get)
+    assert entropip(*words, "--workers", 3).json == alone
+    assert pools[3].tasks > 0
+
+
+@pytest.mark.parametrize(("restart", "most_tasks"), [(0.0, 100), (0.5, 2), (1000.0, 0)])
+def test_a_model_that_is_slow_to_restart_gets_long_ranges_or_none(monkeypatch, restart, most_tasks):
+    model, series, workers = build({"window": 50}), random_market().bars.series(), Counting()
+    monkeypatch.setattr(type(model), "seconds", lambda self, history: 0.01)
+    monkeypatch.setattr(type(model), "restart_seconds", lambda self, history: restart)
+    assert sum(map(len, densities_on(workers)(model, series, 100))) == 800
+    assert most_tasks / 2 <= workers.tasks <= most_tasks
+
+
 def test_more_workers_may_take_on_a_longer_job(monkeypatch):
     model, series = build({"method": "forest"}), random_market().bars.series()
     monkeypatch.setattr(type(model), "seconds", lambda self, history: 3600.0)

@@ -1,0 +1,100 @@
+"""The fast engine against backtesting.py, and the whole command against reading its file."""
+
+import json
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+from backtesting import Backtest, Strategy
+
+from backtests.engines.fast import run_fast
+from backtests.replay import prepare
+from backtests.result import Result
+from backtests.run import backtest
+from backtests.settings import Settings
+from benchmarks.commands import run_python, with_bytecode
+from benchmarks.measure import best_seconds, market_file, show
+
+CAPITAL = 1e6
+
+
+class GivenOrders(Strategy):
+    orders: tuple[int, ...] = ()
+
+    def init(self) -> None:
+        """There is no indicator to prepare."""
+
+    def next(self) -> None:
+        units = self.orders[len(self.data) - 1]
+        if units:
+            (self.buy if units > 0 else self.sell)(size=abs(units))
+
+
+def against_backtesting_py() -> None:
+    # With whole units, no costs and ample cash, backtesting.py keeps the same books.
+    settings = Settings.from_tables(
+        {
+            "data": {"files": [str(market_file("EURUSD_H1"))]},
+            "costs": {"profile": "none"},
+            "account": {"capital": CAPITAL, "lot_step": 1},
+        }
+    )
+    markets = settings.data.markets()
+    result = backtest(settings, markets, engine="fast", diagnose=False)
+    bars = result.replay.legs[0].bars
+    # backtesting.py skips its first bar, so it gets that one twice.
+    rows = np.append(0, np.arange(len(bars)))
+    columns = {name.title(): getattr(bars, name)[rows] for name in ("open", "high", "low", "close")}
+    frame = pd.DataFrame(
+        columns, pd.to_datetime(np.append(bars.times[0] - bars.timeframe, bars.times))
+    )
+    orders = tuple(np.append(result.trading.units[:, 0], 0).astype(int).tolist())
+    equities = {}
+
+    def theirs() -> None:
+        with warnings.catch_warnings(action="ignore"):
+            statistics = Backtest(frame, GivenOrders, cash=CAPITAL).run(orders=orders)
+        equities["theirs"] = statistics["Equity Final [$]"]
+
+    def ours() -> None:
+        replay = prepare(settings, markets)
+        trading = run_fast(replay, replay.open_account(settings), replay.stakes(result.signals))
+        finished = Result(settings, "fast", replay, result.signals, trading)
+        equities["ours"] = finished.summary.final_equity
+
+    (peer,) = best_seconds(theirs, repeats=2)
+    given, whole = best_seconds(
+        ours, lambda: backtest(settings, markets, engine="fast", diagnose=False).summary
+    )
+    difference = abs(equities["ours"] - equities["theirs"])
+    assert difference < 1e-3, equities
+    show("EURUSD_H1: bars and orders", f"{result.summary.bars:,}; {result.summary.orders:,}")
+    show("Difference in final equity, USD", f"{difference:.0e}")
+    show("Bars and signals to summary; backtesting.py, ms", f"{given * 1e3:.1f}; {peer * 1e3:,.0f}")
+    show("Ratio to backtesting.py on the same orders", f"{peer / given:,.0f}", "100")
+    show("The same, with our forecasts included", f"{peer / whole:,.0f}")
+
+
+def against_read_csv() -> None:
+    file = market_file("BTCUSD_M1")
+    command = ("-m", "bot", "backtest", "--engine", "fast", "--json", "--data", str(file))
+    bars = json.loads(run_python(*command).output)["bars"]  # Also fills the caches of code.
+    runs, reads, reads_cpu = [], [], []
+    for _ in range(5):
+        runs.append(run_python(*command))
+        began, cpu = time.perf_counter(), time.process_time()
+        pd.read_csv(file, parse_dates=["time"])
+        reads.append(time.perf_counter() - began)
+        reads_cpu.append(time.process_time() - cpu)
+    whole = min(run.seconds for run in runs)
+    show("BTCUSD_M1: bars", f"{bars:,}")
+    show("The whole command; pandas.read_csv, s", f"{whole:.2f}; {min(reads):.2f}")
+    show("The whole command, in times read_csv", f"{whole / min(reads):.1f}", "6 or less")
+    show("The same by CPU time", f"{min(run.cpu for run in runs) / min(reads_cpu):.1f}")
+
+
+if __name__ == "__main__":
+    against_backtesting_py()
+    with with_bytecode():
+        against_read_csv()
