@@ -15,10 +15,10 @@ from forecasting.adaptive.calendar import NO_CELL, WEEK, WEEK_HOURS, coming_hour
 from forecasting.arrays import Floats
 from forecasting.compiled import compiled
 
-WIDTHS = np.array([0.2, 0.45, 0.8, 1.3, 2.1, 3.6, 7.0, 16.0, 50.0])
-_PRIOR_COUNTS = np.array([0.07, 0.65, 3.9, 4.25, 1.02, 0.09, 0.02, 1e-3, 1e-4])
+WIDTHS = np.array([0.2, 0.45, 0.75, 1.05, 1.45, 2.2, 3.6, 7.0, 16.0, 50.0])
+_PRIOR_COUNTS = np.array([0.06, 0.5, 2.3, 4.2, 2.3, 0.55, 0.08, 0.02, 1e-3, 1e-4])
 # However calm the past, these shares stay with the widest laws.
-_FLOOR = np.array([0, 0, 0, 0, 0, 1e-3, 3e-4, 4e-5, 4e-6])
+_FLOOR = np.array([0, 0, 0, 0, 0, 0, 1e-3, 3e-4, 4e-5, 4e-6])
 _UNFLOORED = float(1 - _FLOOR.sum())
 _KEEP = 1 - 1 / 500
 # A bar is flat, small, middling or large.

@@ -18,7 +18,7 @@ _SHORT, _USUAL, _LONG, _LONGEST = range(4)
 _KEEP = 0.5 ** (1 / np.array([3.2, 24, 120, 800]))
 _CELLS = sum(TABLE_SIZES)
 # By table: the variance of a cell before any data, and what each visit adds to it.
-_CELL_PRIOR = np.array([0.01, 0.05, 0.015, 0.005, 0.05])
+_CELL_PRIOR = np.array([0.01, 0.05, 0.015, 0.003, 0.03])
 _CELL_DRIFT = np.array([3e-5, 3e-5, 1e-5, 3e-5, 1e-4])
 _WEIGHT_PRIOR = np.array([0.03, 0.006])
 _WEIGHT_DRIFT = np.array([3e-7, 1e-8])
