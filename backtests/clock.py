@@ -5,14 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
-from forecasting.arrays import Ints
+from forecasting.clock import NEW_YORK as NEW_YORK
+from forecasting.clock import new_york_clock as new_york_clock
 from forecasting.errors import InputError
 
 SECOND = 10**9
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
-NEW_YORK = "America/New_York"
 _ISO_START = re.compile(r"\d{4}(-\d{2}(-\d{2}([T ]\d.*)?)?|\d{4})?")
 
 
@@ -38,9 +38,3 @@ def parse_bound(text: str, option: str, *, end: bool) -> int:
         raise InputError(
             f"{option} '{text}' is not a time. Write it as 2017-06-30 or 2017-06-30T14:00."
         ) from None
-
-
-def new_york_clock(times: Ints) -> Ints:
-    """What a clock in New York shows at each time, in the same units."""
-    local = pd.DatetimeIndex(times.view("datetime64[ns]"), tz="UTC").tz_convert(NEW_YORK)
-    return local.tz_localize(None).to_numpy().view(np.int64)

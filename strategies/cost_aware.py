@@ -12,7 +12,7 @@ from strategies.rule import BASIS_POINTS, Rule, Signals, Situation
 
 # A position is opened this far towards its limit, so that not every tick has to trim it.
 _HEADROOM = 0.9
-_SMALLEST_VARIANCE = 1e-20
+_SMALLEST_MOVE = 1e-10
 
 
 @register_rule("cost-aware")
@@ -20,8 +20,9 @@ class CostAwareRule(Rule):
     """Trades only where the expected gain over the coming bars beats the round trip's costs.
 
     `kelly` is the share of the growth-optimal position to take. A tail event may cost `max_loss`
-    of the equity, over all instruments together. Such an event is the mean of the density's worst
-    `tail`, or a move of `shock` if that is larger: no history foretells the end of a peg.
+    of the equity. Instruments in one account get equal shares of both. Such an event is the mean
+    of the density's worst `tail`, or a move of `shock` if that is larger: no history foretells
+    the end of a peg.
     """
 
     kelly: float = Field(default=0.025, gt=0, le=1)
@@ -34,15 +35,15 @@ class CostAwareRule(Rule):
         drift = densities.change("mean")[:, None] if densities.drift is None else densities.drift
         gains = drift / origin[:, None]
         variance, shortfall = _dispersion(densities.offsets, densities.probabilities, self.tail)
-        risk = np.maximum(shortfall / origin, self.shock) / self.max_loss
+        risk = np.maximum(shortfall / origin, max(self.shock, _SMALLEST_MOVE)) / self.max_loss
         # Pairs that share a currency move together, so no credit is taken for spreading risk.
-        kelly = self.kelly / situation.instruments
-        aversion = np.maximum(variance / origin**2, _SMALLEST_VARIANCE) / kelly
+        kelly, most = self.kelly / situation.instruments, 1 / risk / situation.instruments
+        aversion = np.maximum(variance / origin**2, _SMALLEST_MOVE**2) / kelly
         # Carry is a cost to the side that pays it. It is no reason to take the other side.
         carry = situation.carry / 2 / situation.bars_per_year
         fee = situation.financing / situation.bars_per_year + abs(carry)
         costs = _coming_costs(situation, gains.shape[1] + 1)
-        low, high, move = _plan(gains, carry, aversion, costs, fee, risk)
+        low, high, move = _plan(gains, carry, aversion, costs, fee, most)
         falls = densities.cdf(origin)
         return Signals(
             move_bp=move * BASIS_POINTS,
@@ -73,14 +74,14 @@ def _coming_costs(situation: Situation, opens: int) -> Floats:
 
 @compiled
 def _plan(
-    gains: Floats, carry: float, aversion: Floats, costs: Floats, fee: float, risk: Floats
+    gains: Floats, carry: float, aversion: Floats, costs: Floats, fee: float, limits: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Each row's band as shares of equity, and the furthest that its price is expected to go."""
     rows = len(gains)
     lows, highs, moves = np.empty(rows), np.empty(rows), np.zeros(rows)
     for row in range(rows):
         low, high = no_trade_band(gains[row], aversion[row], costs[row], fee, carry)
-        most = 1 / risk[row]
+        most = limits[row]
         lows[row] = max(-most, min(low, _HEADROOM * most))
         highs[row] = min(most, max(high, -_HEADROOM * most))
         total = 0.0

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from forecasting.adaptive.days import KINDS, ORDINARY, kind_of_day, month_and_day, weekday
-from forecasting.arrays import Ints
 from forecasting.compiled import compiled
 
 HOUR = 3_600 * 10**9
@@ -39,14 +38,6 @@ def new_calendar() -> Any:
     calendar = np.zeros(1, CALENDAR)
     calendar["cells"] = NO_CELL
     return calendar
-
-
-def new_york_clock(times: Ints) -> Ints:
-    """What a clock in New York shows at each time, in the same units."""
-    import pandas as pd
-
-    utc = pd.DatetimeIndex(times.view("datetime64[ns]"), tz="UTC")
-    return utc.tz_convert("America/New_York").tz_localize(None).to_numpy().view(np.int64)
 
 
 @compiled

@@ -17,7 +17,13 @@ from forecasting.adaptive.drift import (
 )
 from forecasting.adaptive.regression import limit
 from forecasting.adaptive.shape import EDGES, forecast_shape, learn_shape, write_probabilities
-from forecasting.adaptive.size import average_size, change_units, forecast_size, learn_size
+from forecasting.adaptive.size import (
+    average_size,
+    change_units,
+    forecast_size,
+    learn_size,
+    start_size,
+)
 from forecasting.arrays import Floats, Ints, Records
 from forecasting.compiled import compiled
 
@@ -121,7 +127,7 @@ def _learn(
 ) -> None:
     absolute = price.absolute != 0
     top, bottom = max(close, price.last), min(close, price.last)
-    ranged = math.isfinite(high - low) and (absolute or low > 0)
+    ranged = 0 < high - low < math.inf and (absolute or low > 0)
     if ranged:
         top, bottom = max(top, high), min(bottom, low)
     change, reach = _change(price.last, close, absolute), _change(bottom, top, absolute)
@@ -141,6 +147,8 @@ def _learn(
         place = (2 * close - top - bottom) / (top - bottom) if ranged else 0.0
         remember_bar(drift, scaled, place, min(reach / size.scale, _LARGEST_SURPRISE))
     average_size(size, reach, change, trusted)
+    if not trusted:
+        start_size(size)
     price.moves += 1
 
 

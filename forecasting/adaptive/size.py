@@ -55,13 +55,26 @@ SIZE = np.dtype(
 )
 
 
-def new_size(ranges: bool) -> Any:
+def new_size() -> Any:
     size = np.zeros(1, SIZE)
-    size["noise"] = 0.15 if ranges else 0.5
     size["cell_variances"] = np.repeat(_CELL_PRIOR, TABLE_SIZES)
-    size["weights"] = _WITH_RANGES if ranges else _WITH_CLOSES
     size["covariances"] = _WEIGHT_PRIOR[:, None, None] * np.eye(_FEATURES)
     return size
+
+
+@compiled
+def start_size(size: Any) -> None:
+    """Set out from what suits the bars so far. Some files repeat the close as high and low."""
+    ranged = _has_ranges(size)
+    size.noise = 0.15 if ranged else 0.5
+    for stage in range(2):
+        for i in range(_FEATURES):
+            size.weights[stage, i] = (_WITH_RANGES if ranged else _WITH_CLOSES)[stage][i]
+
+
+@compiled
+def _has_ranges(size: Any) -> bool:
+    return bool(size.changes[_LONGEST] < 0.999 * size.reaches[_LONGEST])
 
 
 @compiled
@@ -143,7 +156,7 @@ def _describe(
     features[3] = limit(math.log(reaches[_LONG] / counts[_LONG] / usual), 3.0)
     features[4] = limit(math.log(reaches[_LONGEST] / counts[_LONGEST] / usual), 3.0)
     # How much of their ranges the bars have kept at the close; 0 with closes alone.
-    ranged = size.changes[_LONGEST] != reaches[_LONGEST]
+    ranged = _has_ranges(size)
     features[5] = ranged * math.log(2 * size.changes[_SHORT] / reaches[_SHORT] + 0.02)
     features[6] = ranged * math.log(2 * size.changes[_LONG] / reaches[_LONG] + 0.02)
     features[7] = 0.2 * trend

@@ -4,12 +4,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from forecasting.adaptive.calendar import new_calendar, new_york_clock
+from forecasting.adaptive.calendar import new_calendar
 from forecasting.adaptive.drift import BARS_AHEAD, new_drift
 from forecasting.adaptive.kernel import PRICE, run
 from forecasting.adaptive.shape import BINS, new_shape
 from forecasting.adaptive.size import new_size
 from forecasting.arrays import Floats, Ints
+from forecasting.clock import new_york_clock
 from forecasting.density import Densities
 from forecasting.errors import InputError
 from forecasting.series import Series
@@ -29,8 +30,8 @@ class State(NamedTuple):
     drift: Any
 
     @classmethod
-    def new(cls, ranges: bool) -> Self:
-        return cls(np.zeros(1, PRICE), new_calendar(), new_size(ranges), new_shape(), new_drift())
+    def new(cls) -> Self:
+        return cls(np.zeros(1, PRICE), new_calendar(), new_size(), new_shape(), new_drift())
 
     @classmethod
     def restored(cls, snapshot: Snapshot) -> Self:
@@ -40,7 +41,7 @@ class State(NamedTuple):
                 f"This state of the adaptive forecaster has format {(version or ['none'])[0]}, "
                 f"and this version reads format {FORMAT}. Upgrade entropip."
             )
-        state = cls.new(ranges=False)
+        state = cls.new()
         for name, numbers in state.numbers().items():
             if name not in snapshot or snapshot[name].shape != numbers.shape:
                 raise InputError(f"The stored state of the adaptive forecaster is damaged: {name}.")
@@ -75,7 +76,7 @@ class AdaptiveStream:
         outputs = np.empty((rows, BINS + 1)), np.empty((rows, BINS)), np.empty((rows, BARS_AHEAD))
         if len(piece):
             ranges = piece.high is not None and piece.low is not None
-            self.state = self.state or State.new(ranges)
+            self.state = self.state or State.new()
             highs = _plain(piece.high if ranges else None, np.float64)
             lows = _plain(piece.low if ranges else None, np.float64)
             times = _plain(piece.times, np.int64)

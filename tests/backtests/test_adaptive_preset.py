@@ -1,0 +1,137 @@
+"""The preset `adaptive` from prices to equity."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from backtests.account.costs import Costs
+from backtests.clock import DAY, HOUR
+from backtests.evaluation import evaluate
+from backtests.history.bars import Bars, Market
+from backtests.history.reader import read_bars
+from backtests.instruments import Instrument
+from backtests.run import backtest
+from backtests.settings import Settings
+from forecasting import build
+from forecasting.adaptive import Adaptive
+from tests.forecasting.adaptive.markets import clock, new_york_hours, walk
+from tests.support import at, make_bars, write_bars
+
+
+def run(*markets, engine="fast", **tables):
+    preset = {"model": {"method": "adaptive"}, "rule": {"method": "cost-aware"}}
+    settings = Settings.from_tables(preset | {"costs": {"profile": "raw"}} | tables)
+    return backtest(settings, markets, engine=engine, diagnose=False)
+
+
+def market(series, name="EUR/USD", timeframe=HOUR):
+    bars = Bars.from_closes(series.times, series.values, timeframe)
+    high, low = np.maximum(series.high, bars.open), np.minimum(series.low, bars.open)
+    return Market(Instrument.parse(name), replace(bars, high=high, low=low, closes_only=False))
+
+
+def with_an_edge(count, name="EUR/USD", seed=0):
+    times = clock(count)
+    drifts = 5e-4 * np.sin(new_york_hours(times) / 24 * 2 * np.pi)
+    return market(walk(times, drifts=drifts, seed=seed), name)
+
+
+@pytest.mark.parametrize(
+    ("step", "timeframe", "count", "scale"),
+    [("1h", HOUR, 15_000, 0.001), ("1D", DAY, 3_000, 0.006)],
+)
+def test_it_hardly_trades_on_random_walks(step, timeframe, count, scale):
+    walks = [walk(clock(count, step), scale, seed=seed) for seed in range(10)]
+    summaries = [run(market(one, timeframe=timeframe)).summary for one in walks]
+    assert sum(one.orders for one in summaries) < 0.01 * 10 * count
+    assert max(one.costs for one in summaries) < 1
+
+
+def test_a_planted_edge_is_traded_until_costs_outweigh_it():
+    edge = with_an_edge(6_000)
+    assert run(edge).summary.sharpe > 5
+    assert run(edge, costs={"commission_bp": 60}).summary.orders == 0
+
+
+def test_both_engines_agree_and_the_tail_limit_holds_over_all_instruments():
+    markets = [with_an_edge(1_200, name, seed) for seed, name in enumerate(["EUR/USD", "GBP/USD"])]
+    fast, slow = run(*markets), run(*markets, engine="backtrader")
+    np.testing.assert_allclose(fast.trading.equity, slow.trading.equity, rtol=1e-9)
+    held = np.abs(fast.trading.units.cumsum(axis=0)) * fast.replay.tape["open"]
+    assert 0.85 < (held.sum(axis=1) / fast.trading.equity).max() < 1.01
+
+
+def test_later_prices_change_no_earlier_order():
+    whole = with_an_edge(1_500)
+    early = run(replace(whole, bars=whole.bars[:1_200])).trading.units
+    assert np.count_nonzero(early) > 100
+    np.testing.assert_array_equal(run(whole).trading.units[: len(early)], early)
+
+
+def test_the_costs_foreseen_are_those_of_the_coming_opens():
+    bars = make_bars(np.full(60, 1.25), start="2024-01-02")
+    tariff = Costs(profile="raw").tariff(Instrument("EUR", "USD"))
+    costs = tariff.expected_costs(bars)
+    foreseen = costs[:, None] + tariff.cost_changes(bars, 13)
+    assert np.ptp(costs) > 0
+    np.testing.assert_allclose(foreseen[:48], np.lib.stride_tricks.sliding_window_view(costs, 13))
+
+
+def test_the_preset_runs_in_every_command(entropip, tmp_path):
+    data = write_bars(tmp_path / "EURUSD.csv", with_an_edge(800).bars)
+    shared = ("--config", "adaptive", "--data", data, "--json")
+    summary = entropip("backtest", *shared, "--engine", "fast").json
+    assert summary["orders"] > 0
+    assert len(entropip("forecast", *shared, "--horizon", 3).json["steps"]) == 3
+    assert 0.85 < entropip("evaluate", *shared).json["methods"]["adaptive"]["coverage_90"] < 0.95
+
+
+class SureOfARise(Adaptive):
+    """Makes the rule hold all that its limits allow."""
+
+    sign: int = 1
+
+    def pieces(self, *arguments):
+        for piece in super().pieces(*arguments):
+            yield replace(piece, drift=np.full_like(piece.drift, self.sign * 0.01))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize("name", ["USDCHF_H1", "USDCHF_D1"])
+def test_the_largest_position_survives_the_end_of_the_franc_s_peg(real_data, name, mirrored, sign):
+    bars = read_bars(real_data / "market" / f"{name}.csv.gz")
+    if mirrored:
+        bars = replace(
+            bars, open=1 / bars.open, high=1 / bars.low, low=1 / bars.high, close=1 / bars.close
+        )
+    result = run(
+        Market(Instrument("USD", "CHF"), bars),
+        model={"method": f"{__name__}:SureOfARise", "sign": sign},
+        data={"from": "2015-01-05", "to": "2015-01-31"},
+    )
+    eve = np.searchsorted(result.replay.times, at("2015-01-15"))
+    assert sign * result.trading.units[:eve].sum() > 0.85 * result.trading.equity[eve - 1]
+    assert result.summary.max_drawdown < 0.3
+
+
+@pytest.mark.parametrize(
+    ("name", "margin"),
+    [
+        ("EURUSD_H1", 0.12),
+        ("GBPUSD_H1", 0.11),
+        ("USDCHF_H1", 0.10),
+        ("BTCUSD_H1", 0.03),
+        *((f"{pair}_D1", 0.01) for pair in ("EURUSD", "GBPUSD", "USDCHF", "BTCUSD")),
+    ],
+)
+def test_it_beats_garch_on_real_prices_and_its_intervals_hold(real_data, name, margin):
+    series = read_bars(real_data / "market" / f"{name}.csv.gz").series()
+    models = {method: build({"method": method}) for method in ("adaptive", "garch")}
+    hourly = name.endswith("H1")
+    scores = evaluate(models, series, last=len(series) - (3_000 if hourly else 700)).scores
+    assert scores["adaptive"].log_score - scores["garch"].log_score >= margin
+    if hourly:
+        assert 0.89 <= scores["adaptive"].coverage_90 <= 0.91
+        assert 0.987 <= scores["adaptive"].coverage_99 <= 0.993
