@@ -23,6 +23,8 @@ from forecasting.series import Series
 from strategies.rule import Signals
 
 MAX_INSTRUMENTS = 100
+# numpy copies plain bytes many times faster than records, which it takes field by field.
+_QUOTE_BYTES = np.dtype((np.void, QUOTE.itemsize))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +105,12 @@ def prepare(
         tariff = settings.costs.tariff(market.instrument)
         known = [*conversions, *markets, *_ecb_conversion(market, currency)]
         rates = conversion_rates(market.instrument, bars, currency, known)
-        steps = np.searchsorted(times, bars.times)
-        tape[steps, k] = quotes_of(bars, tariff, rates)
+        quotes = quotes_of(bars, tariff, rates)
+        if len(markets) == 1:
+            steps, tape = np.arange(len(times)), quotes.reshape(tape.shape)
+        else:
+            steps = np.searchsorted(times, bars.times)
+            tape.view(_QUOTE_BYTES)[steps, k] = quotes.view(_QUOTE_BYTES)
         legs.append(Leg(market, series, start, bars, tariff, steps))
     return Replay(tuple(legs), times, tape, tuple(notes))
 

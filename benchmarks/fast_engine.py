@@ -1,8 +1,10 @@
 """The fast engine against backtesting.py, and the whole command against reading its file."""
 
+import io
 import json
 import time
 import warnings
+from contextlib import redirect_stderr
 
 import numpy as np
 import pandas as pd
@@ -53,7 +55,7 @@ def against_backtesting_py() -> None:
     equities = {}
 
     def theirs() -> None:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), redirect_stderr(io.StringIO()):
             statistics = Backtest(frame, GivenOrders, cash=CAPITAL).run(orders=orders)
         equities["theirs"] = statistics["Equity Final [$]"]
 

@@ -5,6 +5,7 @@ Each rank computes in a thread of its own, which leaves it able to hear that the
 """
 
 import faulthandler
+import os
 import platform
 import signal
 import sys
@@ -15,22 +16,22 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from backtests.workers.base import Serial, Workers
+from backtests.workers.base import Serial, WorkerDied, Workers
 from backtests.workers.launch import SWITCH, Launch, find_launch, is_first_on_machine
 from backtests.workers.messages import Desk, read_reply
 from backtests.workers.pool import SECONDS_TO_INTERRUPT, Assignment, Pool, interrupt
+from backtests.workers.pulse import Pulse, timeout_seconds
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm, Request
 
 # A setup is always followed at once by the task that needs it.
-_SETUP, _WORK, _STOP = range(3)
+_SETUP, _WORK, _STOP, _BEAT = range(4)
 _SHORTEST_SLEEP, _LONGEST_SLEEP = 2e-4, 2e-2
 # Sleeping for this share of the time already waited bounds the delay to that share of a task.
 _SLEEP_SHARE = 0.03
 _SECONDS_TO_STOP = 10.0
 _SECONDS_TO_SPEAK = 1.0
-_SECONDS_TO_JOIN = 300.0
 
 
 def mpi_workers() -> Workers:
@@ -56,17 +57,18 @@ class Ranks(Pool):
         self._world = world
         self._running = set(range(1, world.size))
         self._sends: list[Request] = []
+        self._pulse = Pulse(self._running, self._fail)
         self._courier = self._start(self._carry)
 
     def close(self) -> None:
         super().close()
-        self._courier.join()
+        self._courier.join(timeout_seconds())
 
     def __exit__(self, *error: object) -> None:
         status = error[1].code if isinstance(error[1], SystemExit) else error[1] and 1
         try:
             super().close()
-            self._courier.join(_SECONDS_TO_STOP if status else None)
+            self._courier.join(_SECONDS_TO_STOP if status else timeout_seconds())
         finally:
             if self._running:
                 # Finalising would wait for a rank that does not answer.
@@ -100,8 +102,14 @@ class Ranks(Pool):
             self._sends = [send for send in self._sends if not send.Test()]
             # A large message moves only while both ends call MPI.
             pause = _SHORTEST_SLEEP if self._sends else _pause(since)
+            if self._pulse.take_beat():
+                for rank in self._running:
+                    self._send(b"", rank, _BEAT)
             message = _receive(self._world)
             if message is not None:
+                self._pulse.heard(message[0])
+                if message[1] == _BEAT:
+                    continue
                 idle.append(message[0])
                 since, pause = time.monotonic(), 0.0
             if not idle:
@@ -124,7 +132,7 @@ class Ranks(Pool):
 
 def _join(launch: Launch) -> "Intracomm":
     # MPI waits for ever for a rank that exited without joining. This timer needs no interpreter.
-    faulthandler.dump_traceback_later(_SECONDS_TO_JOIN, exit=True)
+    faulthandler.dump_traceback_later(timeout_seconds(), exit=True)
     try:
         import mpi4py
 
@@ -179,8 +187,10 @@ def _answer_until_stopped(world: "Intracomm") -> None:
     replies: SimpleQueue[bytes | BaseException] = SimpleQueue()
     computer = threading.Thread(target=_compute, args=(requests, replies), daemon=True)
     computer.start()
-    working, since = True, time.monotonic()
+    working, since, pulse = True, time.monotonic(), Pulse([0], _give_up)
     while True:
+        if pulse.take_beat():
+            world.Send(b"", 0, _BEAT)
         if working:
             with suppress(Empty):
                 reply = replies.get(timeout=0.1)
@@ -191,15 +201,22 @@ def _answer_until_stopped(world: "Intracomm") -> None:
         message = _receive(world)
         if message is None:
             time.sleep(0 if working else _pause(since))
-        elif message[1] == _STOP:
+            continue
+        pulse.heard(0)
+        if message[1] == _STOP:
             break
-        else:
+        if message[1] != _BEAT:
             requests.put(message[2])
             working, since = message[1] == _WORK, time.monotonic()
     if working:
         interrupt(computer)
         with suppress(Empty):
             replies.get(timeout=SECONDS_TO_INTERRUPT)
+
+
+def _give_up(error: WorkerDied) -> None:
+    print(f"Error: {error}", file=sys.stderr, flush=True)
+    os._exit(1)
 
 
 def _compute(requests: SimpleQueue[bytearray], replies: SimpleQueue[Any]) -> None:

@@ -46,6 +46,8 @@ class Faulty(Forecaster):
                 raise ZeroDivisionError("in the model")
             if self.fault == "killed":
                 psutil.Process().kill()
+            if self.fault == "frozen":
+                psutil.Process().suspend()
         wait_until(lambda: False)
 
 
@@ -64,6 +66,12 @@ class Signed(Forecaster):
 def meet_as_task(count, task):
     meet(".", count)
     return os.getpid()
+
+
+def sleep_together(count, seconds):
+    meet(".", count)
+    time.sleep(seconds)
+    return seconds
 
 
 class Running(Forecaster):

@@ -12,13 +12,13 @@ from tests.support import random_market, write_bars
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 
-def faulty_job(folder, launcher, *settings):
+def faulty_job(folder, launcher, *settings, **options):
     data = write_bars(folder / "EURUSD.csv", random_market(count=1500).bars)
     command = ["-m", "bot", "backtest", "--json", "--data", data]
     for setting in ("method=tests.backtests.workers.jobs:Faulty", *settings):
         command += ["--set", f"model.{setting}"]
     if launcher == "mpi":
-        return started(folder, *command, ranks=2)
+        return started(folder, *command, ranks=2, **options)
     return started(folder, *command, "--workers", 2)
 
 
@@ -47,6 +47,16 @@ def test_a_killed_worker_ends_the_job(tmp_path, launcher, words):
     assert outcome.status not in (0, 2)
     assert words in outcome.out + outcome.err
     assert not survivors(tmp_path)
+
+
+@pytest.mark.parametrize(("on_leader", "rank"), [("false", 1), ("true", 0)])
+def test_a_rank_that_freezes_unseen_by_the_launcher_ends_the_job(tmp_path, on_leader, rank):
+    settings, patience = ("fault=frozen", f"on_leader={on_leader}"), {"ENTROPIP_MPI_TIMEOUT": "8"}
+    with faulty_job(tmp_path, "mpi", *settings, environment=patience) as job:
+        outcome = finish(job)
+    assert outcome.status not in (0, 2)
+    assert f"Error: Rank {rank} has been silent for 8 s" in outcome.err
+    wait_until(lambda: not survivors(tmp_path))
 
 
 def test_local_workers_do_not_outlive_a_killed_leader(tmp_path):

@@ -8,6 +8,7 @@ import pytest
 from backtests.workers import Serial, WorkerError, local_workers
 from backtests.workers.launch import Launch, find_launch
 from backtests.workers.pool import Pool
+from backtests.workers.pulse import timeout_seconds
 from forecasting import InputError
 from tests.backtests.workers.jobs import is_leader, meet, wait_until
 
@@ -120,6 +121,13 @@ def test_a_workers_error_is_raised_with_its_traceback(pair, tmp_path, fault, kin
         list(pair.run(fail_on_worker, tmp_path, [fault] * 2))
     assert "Traceback" in str(raised.value.__cause__)
     assert list(pair.ordered(pow, 2, [3])) == [8]
+
+
+@pytest.mark.parametrize("text", ["0", "soon", "-5", "1e9"])
+def test_a_bad_timeout_is_refused(monkeypatch, text):
+    monkeypatch.setenv("ENTROPIP_MPI_TIMEOUT", text)
+    with pytest.raises(InputError, match="whole seconds"):
+        timeout_seconds()
 
 
 def test_closed_workers_refuse_rather_than_hang():

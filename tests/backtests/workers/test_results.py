@@ -1,5 +1,10 @@
 """The same numbers, to the last bit, on any number of workers."""
 
+import json
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -8,7 +13,7 @@ from backtests.workers import Serial, local_workers
 from backtests.workers.lending import lending
 from forecasting import Densities, InputError, build
 from tests.backtests.workers import same_everywhere
-from tests.backtests.workers.launching import run
+from tests.backtests.workers.launching import ROOT, mpiexec, run
 from tests.support import random_market, write_bars
 
 
@@ -34,6 +39,34 @@ def expected(tmp_path_factory):
 def test_mpi_ranks_change_nothing(expected, tmp_path, ranks):
     assert run(tmp_path, same_everywhere.__file__, ranks=ranks).json == expected
     assert len(list(tmp_path.glob("*.pid"))) == ranks
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Slurm is for POSIX systems")
+def test_the_slurm_script_passes_its_words_to_every_rank(entropip, tmp_path):
+    stand_ins = {
+        "srun": f'while [ "$1" != entropip ]; do shift; done; exec "{mpiexec()}" -n 2 "$@"',
+        ".venv/bin/entropip": f'PYTHONPATH="{ROOT}" exec "{sys.executable}" -m bot "$@"',
+        ".venv/bin/activate": f'PATH="{tmp_path}:{tmp_path}/.venv/bin:$PATH"',
+    }
+    for name, script in stand_ins.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    data = write_bars(tmp_path / "EURUSD hourly.csv", random_market().bars)
+    words = ["forecast", "--data", str(data), "--method", "forest", "--json"]
+    printed = subprocess.check_output(["bash", ROOT / "examples/cluster.slurm", *words])
+    assert json.loads(printed) == entropip(*words).json
+
+
+def test_a_task_longer_than_the_timeout_is_not_taken_for_a_dead_rank(tmp_path):
+    script = """
+from backtests.workers import mpi_workers
+from tests.backtests.workers.jobs import sleep_together
+with mpi_workers() as ranks:
+    print(list(ranks.ordered(sleep_together, 2, [8, 8])))
+"""
+    outcome = run(tmp_path, "-c", script, ranks=2, environment={"ENTROPIP_MPI_TIMEOUT": "6"})
+    assert outcome.json == [8, 8]
 
 
 def test_local_workers_change_nothing(expected, tmp_path, monkeypatch):
