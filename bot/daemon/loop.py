@@ -49,7 +49,7 @@ class Daemon:
         self._opened = False
         self._failing_since: float | None = None
         self._looked = self._beaten = -float("inf")
-        self._interval, self._trouble = 0.0, ""
+        self._reported, self._store_trouble = ("", 0), ""
 
     def run(self) -> Phase:
         """Trade until the feed ends ("finished") or a stop is asked for ("stopped")."""
@@ -72,7 +72,8 @@ class Daemon:
                     raise
                 self._failing_since = self._failing_since or time.monotonic()
                 failing = time.monotonic() - self._failing_since
-                self._alerts.watch("store", f"{error} Trading waits; nothing is lost.", "")
+                self._store_trouble = f"{error} Trading waits; nothing is lost."
+                self._alerts.watch("store", self._store_trouble, "")
                 if failing > _REPLAY_PATIENCE and not self._feed.is_live:
                     raise
                 self._stop.sleep(min(max(failing / 2, _FIRST_WAIT), _LONGEST_WAIT))
@@ -148,7 +149,6 @@ class Daemon:
             rest = feed.rest(book)
             if rest is None:
                 return
-            self._interval = rest
             self._idle(rest)
 
     def _apply(self, event: Event) -> None:
@@ -185,7 +185,7 @@ class Daemon:
             self._trader.obey(command.name, entry)
             self._store.commit(entry, self._trader.state())
             self._alerts.alert(_OBEYED[command.name], logging.INFO)
-        news = self._alerts.notices or self._feed.trouble != self._trouble
+        news = self._alerts.notices or (self._feed.trouble, self._feed.errors) != self._reported
         if news or now - self._beaten >= _PULSE_SECONDS:
             self._beat()
         return bool(commands)
@@ -195,15 +195,15 @@ class Daemon:
         pulse = Pulse(
             time=time.time_ns(),
             phase=phase,
-            interval=self._interval,
             trouble=feed.trouble,
+            store_trouble=self._store_trouble,
             errors=feed.errors,
         )
         self._store.beat(pulse, list(notices))
         notices.clear()
-        self._beaten, self._trouble = time.monotonic(), feed.trouble
+        self._beaten, self._reported = time.monotonic(), (feed.trouble, feed.errors)
 
     def _store_is_sound(self) -> None:
         if self._failing_since is not None:
-            self._failing_since = None
+            self._failing_since, self._store_trouble = None, ""
             self._alerts.watch("store", "", "The database works again.")

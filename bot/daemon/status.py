@@ -116,8 +116,9 @@ def _health(pulse: Pulse | None, locked: bool | None) -> Health:
         daemon = "dead"
     elif daemon == "running" and age > _SILENT_SECONDS:
         daemon = "silent"
-    message = _PHASES.get(daemon) or pulse.trouble or "The daemon is running and the feed is sound."
-    healthy = daemon == "finished" or (daemon == "running" and not pulse.trouble)
+    trouble = pulse.store_trouble or pulse.trouble
+    message = _PHASES.get(daemon) or trouble or "The daemon is running and the feed is sound."
+    healthy = daemon == "finished" or (daemon == "running" and not trouble)
     return Health(healthy, daemon, message, not pulse.trouble, pulse.errors, age)
 
 

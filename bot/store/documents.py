@@ -4,10 +4,9 @@ Fields go by name. A later release may add one with a default; any other change 
 and needs a migration.
 """
 
-import json
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, ValidationError
 
 from forecasting.errors import InputError
 
@@ -24,13 +23,19 @@ class Document(BaseModel):
 
     @classmethod
     def read(cls, text: str) -> Self:
-        version = json.loads(text).get("format")
-        if version != FORMAT:
+        try:
+            version = Document.model_validate_json(text).format
+            if version == FORMAT:
+                return cls.model_validate_json(text)
+        except ValidationError:
             raise InputError(
-                f"This account has format {version!r}, from a newer version of entropip; this "
-                f"version reads format {FORMAT}. Nothing was changed. Upgrade entropip."
-            )
-        return cls.model_validate_json(text)
+                f"This account's {cls.__name__.lower()} is damaged. Nothing was changed. "
+                "Restore a backup, or give another --db."
+            ) from None
+        raise InputError(
+            f"This account has format {version}, from a newer version of entropip; this "
+            f"version reads format {FORMAT}. Nothing was changed. Upgrade entropip."
+        )
 
 
 class Listing(BaseModel):
@@ -104,10 +109,13 @@ class State(Document):
 
 
 class Pulse(Document):
-    """`trouble` is empty while the feed is sound. `errors` counts since the daemon's start."""
+    """`trouble` is empty while the feed is sound, and `store_trouble` while bars can be stored.
+
+    `errors` counts the feed's since the daemon's start.
+    """
 
     time: int
     phase: Phase
-    interval: float
     trouble: str = ""
+    store_trouble: str = ""
     errors: int = 0

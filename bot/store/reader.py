@@ -55,8 +55,11 @@ class Reader:
 
     def send(self, command: Command, seconds: float = 10.0) -> Literal["done", "busy", "absent"]:
         """Leave a command for the daemon, and wait a while for it. One not done is kept."""
-        with self.reading():
-            pass  # Refuses a database that is missing or not ours.
+        with self.reading() as queries:
+            # An account that is missing, or that this version cannot read, is left as it is.
+            if queries.profile() is None:
+                raise NoAccount(self.address)
+            queries.state()
         engine = open_engine(self.address, writes=True)
         with self.address.plain_errors(), engine.begin() as connection:
             row = insert(tables.commands).values(name=command, done=False)

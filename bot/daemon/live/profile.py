@@ -92,7 +92,7 @@ def _is_listed(venue: Venue, instrument: Instrument) -> bool:
 
 def _timeframe(settings: Settings, files: Sequence[Market], default: int) -> int:
     lengths = {market.bars.timeframe for market in files}
-    if name := getattr(settings.data, "timeframe", None):
+    if name := settings.data.timeframe:
         lengths.add(parse_timeframe(name))
     if len(lengths) > 1:
         names = " and ".join(timeframe_name(length) for length in sorted(lengths))

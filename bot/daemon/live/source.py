@@ -29,8 +29,7 @@ class Source:
     def first_bars(self, now: int, count: int, earlier: Bars | None = None) -> Bars:
         """About the newest `count` closed candles, after any `earlier` bars from a file."""
         bars = self._closed(now - (count + 1) * self._timeframe, now)
-        screened = screen(self.instrument, bars, None, 0.0)
-        self.problem, bars = screened.doubt, screened.bars
+        bars = self._screened(bars, None, 0.0)
         if earlier is None or not len(bars):
             return bars
         earlier = earlier[: int(np.searchsorted(earlier.times, bars.times[0]))]
@@ -52,14 +51,9 @@ class Source:
                     f"{track.close:.7g} to {bars.close[0]:.7g}. The first one stands."
                 )
             bars = bars[1:]
-        screened = screen(self.instrument, bars, track.time, track.close)
-        for rejection in screened.rejections:
-            self._warn(rejection)
-        if screened.doubt:
-            self.problem = screened.doubt
-            self._warn(f"{self.instrument}: {screened.doubt}.")
-        self._note_holes(track.time, screened.bars)
-        return screened.bars
+        bars = self._screened(bars, track.time, track.close)
+        self._note_holes(track.time, bars)
+        return bars
 
     def quote(self, close: float, elapsed: int) -> Quote:
         """The bid and ask, if they fit the close of `elapsed` ago."""
@@ -85,6 +79,15 @@ class Source:
             self.problem = "the last candle is as it was while unfinished, and none follows it"
             return bars[:-1]
         return bars[: int(np.searchsorted(bars.times, now - self._timeframe, "right"))]
+
+    def _screened(self, bars: Bars, time: int | None, close: float) -> Bars:
+        screened = screen(self.instrument, bars, time, close)
+        for rejection in screened.rejections:
+            self._warn(rejection)
+        if screened.doubt:
+            self.problem = screened.doubt
+            self._warn(f"{self.instrument}: {screened.doubt}.")
+        return screened.bars
 
     def _note_holes(self, before: int, bars: Bars) -> None:
         missing = np.diff(bars.times, prepend=before) // self._timeframe - 1

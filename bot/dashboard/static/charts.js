@@ -3,7 +3,9 @@
 const BLUE = "#1f5fbf", PALE = "#b9cdec", ORANGE = "#d9822b", GREY = "#8a94a3";
 
 function draw(id, traces, {x = {}, y = {}, ...rest}) {
-  const axis = {gridcolor: "#e9edf2", zeroline: false, automargin: true, fixedrange: true};
+  const axis = {
+    gridcolor: "#e9edf2", zeroline: false, automargin: true, fixedrange: true, ticklabelstandoff: 4,
+  };
   const layout = {
     height: 280,
     margin: {l: 44, r: 8, t: 28, b: 30},
@@ -77,7 +79,7 @@ export function drawCalibration(ranks) {
   };
   draw("calibration", [outcomes, ideal], {
     bargap: 0.08,
-    x: {title: {text: "Forecast probability below the outcome"}, range: [0, 1], tickformat: ".0%"},
+    x: {title: {text: "Probability below the outcome"}, range: [0, 1], tickformat: ".0%"},
     y: {tickformat: ".0%"},
   });
 }

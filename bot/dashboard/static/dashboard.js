@@ -106,15 +106,16 @@ function showForecast(forecast) {
 
 function showCalibration([ranks, scored, coverage]) {
   drawCalibration(ranks);
-  const shares = Object.entries(coverage).map(([level, share]) => `${level} held ${percent(share)}`);
+  const levels = Object.keys(coverage).join(", ");
+  const shares = Object.values(coverage).map((share) => percent(share)).join(", ");
   byId("calibration-note").textContent = scored
-    ? `Outcomes so far: ${count(scored)}. The intervals of ${shares.join(", of ")}.`
+    ? `Outcomes so far: ${count(scored)}. The intervals of ${levels} held ${shares} of them.`
     : "No forecast has met its outcome yet.";
 }
 
 function showOrders(fills) {
   byId("orders").replaceChildren(...fills.map((fill) => row(
-    cell(minute(fill.time)),
+    element("td", "", element("span", "wide", fill.time.slice(0, 5)), minute(fill.time).slice(5)),
     cell(fill.instrument),
     cell(units(fill.units)),
     cell(price(fill.price)),

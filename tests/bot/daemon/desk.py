@@ -1,0 +1,107 @@
+"""A live daemon on the real ccxt client and a loopback venue, run one poll at a time."""
+
+import queue
+from contextlib import ExitStack
+
+from backtests.clock import SECOND
+from bot.daemon.alerts import Alerts
+from bot.daemon.live.feed import LiveFeed
+from bot.daemon.loop import Daemon
+from bot.daemon.stopping import Stop
+from bot.store.address import Address
+from bot.store.reader import Reader
+from tests.bot.daemon.accounts import PATIENCE, in_background, rows_of, status_of
+
+
+class _Stepped(LiveFeed):
+    """Waits before each poll until it is let go."""
+
+    def __init__(self, settings, venue, stop):
+        super().__init__(settings, venue, poll=0.001)
+        self.ready, self.go, self._stop = queue.Queue(), queue.Queue(), stop
+
+    def poll(self, book):
+        self.ready.put(True)
+        self.go.get()
+        self._stop.check()
+        yield from super().poll(book)
+
+
+class Heard(Alerts):
+    """Keeps what would be sent."""
+
+    def __init__(self):
+        super().__init__()
+        self.sent = []
+
+    def _send(self, level, text):
+        self.sent.append(text)
+
+
+class Desk:
+    """Bars go by their row in the venue's first market."""
+
+    def __init__(self, server, database, settings):
+        self.server, self.database, self.settings = server, database, settings
+        self.times = next(iter(server.markets.values())).times
+        self._running = ExitStack()
+
+    def start(self, **venue_options):
+        stop, self.alerts = Stop(), Heard()
+        venue = self._running.enter_context(self.server.venue(skip_bad=True, **venue_options))
+        self._feed = feed = _Stepped(self.settings, venue, stop)
+        daemon = Daemon(self.settings, feed, Address.parse(self.database), self.alerts, stop)
+        self._endings = self._running.enter_context(in_background(daemon, stop))
+        self._running.callback(feed.go.put, True)
+        self._running.callback(stop.request)
+        self._await_the_feed()
+
+    def stop(self):
+        self._running.close()
+
+    def poll(self, times=1):
+        for _ in range(times):
+            self._feed.go.put(True)
+            self._await_the_feed()
+
+    def after_close(self, row, seconds=5):
+        """Move the venue's clock to so long after that bar's close, and poll once."""
+        length = self.times[1] - self.times[0]
+        self.server.now = int(self.times[row] + length + seconds * SECOND)
+        self.poll()
+
+    def command(self, name):
+        Reader(Address.parse(self.database)).send(name, seconds=0)
+        self.poll(2)
+
+    @property
+    def fills(self):
+        return rows_of(self.database, "fills")
+
+    @property
+    def filled_after(self):
+        """For each fill, the row of the bar that had last closed."""
+        return [int(self.times.searchsorted(fill.moment, "right")) - 2 for fill in self.fills]
+
+    @property
+    def closes(self):
+        """Every close that a model has read."""
+        return [bar.close for bar in rows_of(self.database, "bars")]
+
+    @property
+    def status(self):
+        return status_of(self.database)
+
+    @property
+    def notices(self):
+        return " ".join(row.text for row in rows_of(self.database, "notices"))
+
+    def _await_the_feed(self):
+        for _ in range(PATIENCE * 10):
+            try:
+                return self._feed.ready.get(timeout=0.1)
+            except queue.Empty:
+                if self._endings:
+                    self.stop()
+                    break
+        raise AssertionError("The daemon did not come to its next poll.")

@@ -1,0 +1,199 @@
+"""No order is doubled or made on bad data, whatever the venue answers."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bot.daemon.live import clock
+from tests.bot.daemon.accounts import rows_of
+
+PAIR = "EUR/USD"
+COLUMNS = ("times", "open", "high", "low", "close")
+
+
+def change(desk, rows, **factors):
+    """Multiply some of the venue's prices."""
+    bars = desk.server.markets[PAIR]
+    columns = {name: getattr(bars, name).copy() for name in factors}
+    for name, factor in factors.items():
+        columns[name][rows] *= factor
+    desk.server.markets[PAIR] = replace(bars, **columns)
+
+
+def every_price(factor):
+    return dict.fromkeys(COLUMNS[1:], factor)
+
+
+def rewrite_candles(desk, rewrite):
+    honest = desk.server.candles
+    desk.server.candles = lambda symbol: rewrite(honest(symbol))
+
+
+@pytest.mark.parametrize("path", ["Time", "OHLC", "Ticker"])
+@pytest.mark.parametrize(
+    "fault",
+    ["429", "500", "503", "524", "html", "reset", {"error": ["EService:Unavailable"]}, {}],
+    ids=str,
+)
+def test_a_failing_request_delays_the_order_and_never_doubles_it(open_desk, fault, path):
+    desk = open_desk()
+    desk.server.fail(*[fault] * 100, path=path)
+    desk.after_close(60)
+    assert desk.fills == []
+    desk.server.faults.clear()
+    desk.after_close(60, seconds=20)
+    desk.poll()
+    assert desk.filled_after == [60]
+
+
+def test_time_outs(open_desk):
+    desk = open_desk(timeout=1.0)
+    desk.server.fail("timeout", path="OHLC")
+    desk.server.fail("timeout", path="Ticker")
+    desk.after_close(60)
+    desk.poll()
+    assert (desk.server.faults, desk.filled_after) == ([], [60])
+
+
+def test_an_outage_is_alerted_once_and_so_is_its_end(open_desk):
+    desk = open_desk()
+    desk.server.fail(*["502"] * 100)
+    desk.poll(5)
+    assert not desk.status.health.healthy
+    assert desk.status.health.feed_errors == 5
+    desk.server.faults.clear()
+    desk.poll()
+    failing, mended = desk.alerts.sent
+    assert "HTTP 502" in failing
+    assert "sound again" in mended
+    assert desk.status.health.healthy
+
+
+def test_a_venue_that_is_down_at_the_start_is_waited_for(open_desk):
+    desk = open_desk(start=False)
+    desk.server.fail(*["503"] * 7)
+    desk.start()
+    desk.after_close(60)
+    assert "Trying again" in desk.alerts.sent[0]
+    assert desk.filled_after == [60]
+
+
+def test_repeated_and_shuffled_candles_count_once(open_desk):
+    desk = open_desk()
+    rewrite_candles(desk, lambda rows: [*rows[::-1], *rows])
+    for row in (60, 60, 61, 61):
+        desk.after_close(row)
+    assert desk.filled_after == [60, 61]
+    assert desk.closes[-3:] == desk.server.markets[PAIR].close[59:62].tolist()
+
+
+def test_a_revised_candle_makes_no_second_order(open_desk):
+    desk = open_desk()
+    desk.after_close(60)
+    first = desk.closes[-1]
+    change(desk, 60, close=1.002, high=1.002)
+    desk.poll()
+    desk.after_close(61)
+    assert (desk.filled_after, desk.closes[-2]) == ([60, 61], first)
+    assert "was revised" in desk.notices
+
+
+def test_an_unfinished_candle_is_dropped_by_its_time_and_not_its_place(open_desk):
+    desk = open_desk()
+    desk.after_close(60, seconds=-0.5)
+    assert desk.closes[-1] == desk.server.markets[PAIR].close[59]
+    rewrite_candles(desk, lambda rows: rows[:-1])
+    desk.after_close(60)
+    assert (desk.closes[-1], desk.filled_after) == (desk.server.markets[PAIR].close[60], [60])
+
+
+@pytest.mark.parametrize("with_unfinished", [True, False])
+def test_frozen_candles_give_no_trade_and_an_alert(open_desk, with_unfinished):
+    desk = open_desk()
+    desk.after_close(60, seconds=-0.001)
+    frozen = desk.server.candles(PAIR)[: None if with_unfinished else -1]
+    rewrite_candles(desk, lambda rows: frozen)
+    for row in (60, 61, 62):
+        desk.after_close(row, seconds=90)
+    assert desk.fills == []
+    assert ["stale" in text for text in desk.alerts.sent] == [True]
+    assert not desk.status.health.feed_ok
+
+
+def test_a_frozen_clock_is_an_alert_too(open_desk, monkeypatch):
+    desk = open_desk()
+    monkeypatch.setattr(clock, "_FROZEN_SECONDS", 0)
+    desk.poll(3)
+    assert "clock stands" in desk.alerts.sent[0]
+
+
+def test_a_missing_candle_is_noted_and_never_made_up(open_desk):
+    desk = open_desk()
+    bars = desk.server.markets[PAIR]
+    kept = {name: np.delete(getattr(bars, name), 61) for name in COLUMNS}
+    desk.server.markets[PAIR] = replace(bars, **kept)
+    for row in (60, 61, 62):
+        desk.after_close(row)
+    assert desk.filled_after == [60, 62]
+    assert desk.closes[-2:] == bars.close[[60, 62]].tolist()
+    assert "1 candle is missing" in desk.notices
+
+
+@pytest.mark.parametrize(
+    "factors",
+    [
+        every_price(10),
+        every_price(0.001),
+        {"close": 0},
+        {"close": -1},
+        {"close": np.nan},
+        {"high": 100},
+        {"high": 0.99, "low": 1.01},
+    ],
+    ids=str,
+)
+def test_an_absurd_candle_reaches_neither_the_model_nor_the_account(open_desk, factors):
+    desk = open_desk()
+    sound = desk.server.markets[PAIR].close
+    desk.after_close(60)
+    change(desk, 61, **factors)
+    for row in (61, 62):
+        desk.after_close(row)
+    assert desk.closes[-2:] == sound[[60, 62]].tolist()
+    assert desk.filled_after == [60, 62]
+    assert all(990 < row.equity < 1010 for row in rows_of(desk.database, "equity"))
+
+
+def test_an_absurd_candle_in_the_warm_up_is_left_out(open_desk):
+    desk = open_desk(start=False)
+    change(desk, 50, **every_price(1000))
+    desk.start()
+    desk.poll()
+    assert max(desk.closes) < 2
+    assert "is dropped" in desk.notices
+
+
+def test_a_real_crash_counts_once_later_candles_confirm_it(open_desk):
+    desk = open_desk()
+    desk.after_close(60)
+    change(desk, slice(61, None), **every_price(0.8))
+    for row in (61, 62):
+        desk.after_close(row)
+    assert min(desk.closes) > 1
+    desk.after_close(63)
+    assert desk.closes[-3:] == desk.server.markets[PAIR].close[61:64].tolist()
+    assert desk.filled_after == [60, 63]
+
+
+@pytest.mark.parametrize("quote", [(11.0, 11.1), (1.11, 1.09), (0, 1.1), (1.1, 500)], ids=str)
+def test_nothing_fills_at_an_absurd_quote(open_desk, quote):
+    desk = open_desk()
+    desk.server.quotes[PAIR] = quote
+    desk.after_close(60)
+    desk.after_close(60, seconds=2000)
+    desk.server.quotes.clear()
+    desk.poll()
+    assert desk.fills == []
+    desk.after_close(61)
+    assert desk.filled_after == [61]

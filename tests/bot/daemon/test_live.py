@@ -1,0 +1,229 @@
+"""The live loop on a venue that behaves."""
+
+import numpy as np
+import pytest
+
+from backtests.clock import HOUR, iso
+from backtests.history.bars import Market
+from backtests.instruments import Instrument
+from backtests.run import backtest
+from bot.daemon.export import paper_result
+from bot.store.address import Address
+from bot.store.reader import Reader
+from forecasting.errors import InputError
+from tests.bot.daemon.accounts import quick, rows_of
+from tests.bot.exchanges.stand_ins import Bitstamp, Kraken
+from tests.support import random_market, write_bars
+
+PRICES = {"EUR/USD": 1.1, "GBP/USD": 1.3, "USD/CHF": 0.9, "BTC/USD": 6e4, "EUR/GBP": 0.85}
+
+
+def markets_of(*names, count=100):
+    return {
+        name: random_market(name, count, seed, PRICES[name]).bars for seed, name in enumerate(names)
+    }
+
+
+def exported(desk):
+    return paper_result(Reader(Address.parse(desk.database)))
+
+
+def test_it_warms_up_and_waits_for_the_next_close(open_desk):
+    desk = open_desk()
+    assert desk.closes[-1] == desk.server.markets["EUR/USD"].close[59]
+    assert "before the account was opened" in desk.status.positions[0].why
+    desk.after_close(60, seconds=-1)
+    assert desk.fills == []
+    desk.after_close(60)
+    desk.poll(2)
+    assert desk.filled_after == [60]
+    assert desk.status.health.healthy
+
+
+@pytest.mark.parametrize("venue", [Kraken, Bitstamp])
+def test_quotes_at_the_open_give_the_backtests_orders_and_equity(open_desk, venue):
+    markets = markets_of("EUR/USD", "USD/CHF", count=92)
+    costs = {"profile": "retail", "commission_bp": 0.3, "rate_difference_percent": 2}
+    groups = {"rule": {"hold": 3}, "costs": costs, "data": {"instruments": list(markets)}}
+    desk = open_desk(markets, venue, **groups)
+    for row in range(60, 91):
+        desk.after_close(row)
+        if row == 75:
+            desk.stop()
+            desk.start()
+    period = {"from": iso(desk.times[60]), "to": iso(desk.times[90])}
+    same = quick(costs=costs | {"spread_pips": 2, "widening_pips": 0}, data=period)
+    listed = [Market(Instrument.parse(name), bars) for name, bars in markets.items()]
+    tested, paper = backtest(same, listed, engine="fast"), exported(desk)
+    expected = tested.order_table()
+    orders = paper.order_table()[: len(expected)]
+    assert list(orders.time) == list(expected.time)
+    assert list(orders.instrument) == list(expected.instrument)
+    for name in ("units", "price", "cost"):
+        assert list(orders[name]) == pytest.approx(list(expected[name]))
+    assert list(paper.trading.equity[1:]) == pytest.approx(list(tested.trading.equity), abs=1e-9)
+    assert paper.trading.costs.financing == pytest.approx(tested.trading.costs.financing)
+    assert tested.trading.costs.financing != 0
+
+
+def test_a_fill_is_at_the_current_bid_or_ask(open_desk):
+    desk = open_desk(costs={"profile": "none"})
+    desk.server.quotes["EUR/USD"] = (1.1010, 1.1016)
+    for row in range(60, 66):
+        desk.after_close(row)
+    paid = {(f.units > 0, round(f.price + f.cost / f.units, 8)) for f in desk.fills}
+    assert paid == {(True, 1.1016), (False, 1.1010)}
+
+
+def test_all_four_instruments_are_the_default(open_desk):
+    names = ["EUR/USD", "GBP/USD", "USD/CHF", "BTC/USD"]
+    desk = open_desk(markets_of(*names))
+    desk.after_close(60)
+    assert [(held.instrument, held.units != 0) for held in desk.status.positions] == [
+        (name, True) for name in names
+    ]
+
+
+def test_an_instrument_that_is_not_listed_is_refused(open_desk):
+    with pytest.raises(InputError, match="does not list USD/CHF"):
+        open_desk(data={"instruments": ["USD/CHF"]})
+
+
+def test_a_cross_is_converted_by_the_venues_own_rate(open_desk):
+    desk = open_desk(markets_of("EUR/GBP", "GBP/USD"), data={"instruments": ["EUR/GBP"]})
+    desk.after_close(60)
+    desk.after_close(61)
+    (held,) = desk.status.positions
+    pound = desk.server.markets["GBP/USD"].close[61]
+    assert held.value == pytest.approx(held.units * held.close * pound)
+    assert held.units != 0
+
+
+def test_a_model_of_several_series_reads_the_other_instruments(open_desk):
+    markets = markets_of("EUR/USD", "GBP/USD")
+    desk = open_desk(markets, model={"method": "multivariate"})
+    desk.after_close(60)
+    last = rows_of(desk.database, "bars")[-1]
+    assert np.frombuffer(last.others).tolist() == [markets["EUR/USD"].close[60]]
+    assert desk.filled_after == [60, 60]
+
+
+def test_after_downtime_it_closes_what_is_overdue_at_todays_price(open_desk):
+    desk = open_desk(rule={"hold": 3})
+    desk.after_close(60)
+    desk.stop()
+    desk.start()
+    desk.after_close(70, seconds=2400)
+    bars = desk.server.markets["EUR/USD"]
+    opened, closed = desk.fills
+    assert (closed.units, closed.moment) == (-opened.units, desk.server.now)
+    assert closed.price == pytest.approx(bars.open[71])
+    assert desk.closes[-11:] == bars.close[60:71].tolist()
+    assert "too late" in desk.status.positions[0].why
+    assert exported(desk).summary.orders == 2
+
+
+def test_a_short_outage_still_trades_the_newest_bar_alone(open_desk):
+    desk = open_desk()
+    desk.after_close(64, seconds=60)
+    assert desk.filled_after == [64]
+    assert [row.stake != 0 for row in rows_of(desk.database, "forecasts")] == [False] * 5 + [True]
+
+
+def test_an_outage_longer_than_the_venues_memory_leaves_a_hole(open_desk):
+    desk = open_desk(markets_of("EUR/USD", count=800))
+    desk.after_close(60)
+    desk.after_close(790)
+    assert "10 candles are missing" in desk.notices
+    assert desk.filled_after == [60, 790]
+
+
+def test_a_model_that_needs_more_history_waits_for_it(open_desk):
+    desk = open_desk(model={"window": 62})
+    assert "needs 63 bars" in desk.notices
+    for row in range(60, 64):
+        desk.after_close(row)
+    assert desk.filled_after == [62, 63]
+
+
+def test_a_file_gives_the_history_that_the_venue_lacks(open_desk, tmp_path):
+    bars = random_market(count=200).bars
+    file = write_bars(tmp_path / "EURUSD.csv", bars[:120])
+    desk = open_desk({"EUR/USD": bars[100:]}, model={"window": 150}, data={"files": [str(file)]})
+    desk.after_close(60)
+    assert desk.closes == pytest.approx(bars.close[:161].tolist(), rel=1e-12)
+    assert desk.filled_after == [60]
+
+
+def test_a_wide_spread_keeps_a_guarded_account_out(open_desk):
+    desk = open_desk(guards={"max_spread_bp": 5})
+    desk.server.spread = 0.002
+    desk.after_close(60)
+    assert desk.fills == []
+    assert "max_spread_bp" in desk.status.positions[0].why
+    desk.server.spread = 0.0002
+    desk.after_close(61)
+    assert desk.filled_after == [61]
+
+
+def test_pause_lets_positions_run_out_and_resume_trades_again(open_desk):
+    desk = open_desk(rule={"hold": 2})
+    desk.after_close(60)
+    desk.command("pause")
+    desk.stop()
+    desk.start()
+    for row in (61, 62, 63):
+        desk.after_close(row)
+    assert desk.filled_after == [60, 62]
+    assert (desk.status.paused, desk.status.positions[0].units) == (True, 0)
+    desk.command("resume")
+    desk.after_close(64)
+    assert desk.filled_after == [60, 62, 64]
+
+
+def test_flatten_closes_at_once_and_stays_flat(open_desk):
+    desk = open_desk(rule={"hold": 5})
+    desk.after_close(60)
+    desk.after_close(60, seconds=3000)
+    desk.command("flatten")
+    assert desk.status.positions[0].units == 0
+    assert desk.fills[-1].moment == desk.server.now
+    desk.after_close(61)
+    assert desk.filled_after == [60, 60]
+    assert [order.cause for order in rows_of(desk.database, "orders")] == ["rule", "flatten"]
+
+
+def test_a_drawdown_stop_alerts_and_resume_lifts_it(open_desk):
+    desk = open_desk(guards={"max_drawdown": 0.0001}, costs={"commission_bp": 50})
+    for row in (60, 61, 62):
+        desk.after_close(row)
+    assert desk.filled_after == [60, 61]
+    assert "max_drawdown" in desk.alerts.sent[-1]
+    desk.command("resume")
+    assert desk.status.halted == ""
+    desk.after_close(63)
+    assert desk.filled_after == [60, 61, 63]
+
+
+def test_an_instrument_that_lags_does_not_hold_up_the_others(open_desk):
+    markets = markets_of("EUR/USD", "GBP/USD")
+    desk = open_desk(markets)
+    pound = markets["GBP/USD"]
+    desk.server.markets["GBP/USD"] = pound[:60]
+    desk.after_close(60)
+    assert desk.fills == []
+    desk.after_close(60, seconds=90)
+    assert [fill.instrument for fill in desk.fills] == [0]
+    assert "GBP/USD has no usable candle" in desk.status.health.message
+    desk.server.markets["GBP/USD"] = pound
+    desk.after_close(61)
+    assert [fill.instrument for fill in desk.fills] == [0, 0, 1]
+    assert desk.closes[-3:] == pound.close[59:62].tolist()
+    assert exported(desk).summary.orders == 3
+
+
+def test_bars_of_another_length(open_desk):
+    bars = random_market(count=100, timeframe=HOUR // 4).bars
+    desk = open_desk({"EUR/USD": bars}, data={"timeframe": "15m"})
+    desk.after_close(60)
+    assert (desk.status.timeframe, desk.filled_after) == ("15m", [60])

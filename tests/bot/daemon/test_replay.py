@@ -1,0 +1,127 @@
+"""A replay is the backtest, bar by bar and through any number of restarts."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+from backtests.clock import iso
+from backtests.run import backtest
+from backtests.settings import Settings
+from bot.daemon import models
+from bot.daemon.export import paper_result
+from bot.settings.loading import load_tables
+from bot.store.address import Address
+from bot.store.reader import Reader
+from forecasting.errors import InputError
+from tests.bot.daemon.accounts import (
+    end_state,
+    execute,
+    quick,
+    replayer,
+    rows_of,
+    status_of,
+    two_markets,
+)
+from tests.support import random_market
+
+PRESETS = sorted(path.stem for path in (Path(__file__).parents[3] / "config").glob("*.toml"))
+
+
+def assert_equals_the_backtest(database, settings, markets, *, exact=True):
+    paper = paper_result(Reader(Address.parse(database)))
+    tested = backtest(settings, markets, engine="fast")
+    tolerance = {"check_exact": True} if exact else {"rtol": 1e-7, "atol": 1e-7}
+    for table in ("signal_table", "order_table", "equity_table"):
+        assert_frame_equal(getattr(paper, table)(), getattr(tested, table)(), **tolerance)
+    assert vars(paper.summary) == pytest.approx(vars(tested.summary))
+    return tested
+
+
+@pytest.mark.parametrize(
+    "groups",
+    [
+        {},
+        {"costs": {"profile": "raw", "slippage_bp": 0.2, "rate_difference_percent": 3}},
+        {"account": {"leverage": 0.5, "lot_step": 100}, "rule": {"hold": 1}},
+        {"guards": {"max_position": 400, "max_daily_loss": 0.001, "max_jump": 0.002}},
+        {"guards": {"max_drawdown": 0.002, "max_spread_bp": 1.5}},
+        {"data": {"from": "2024-01-03", "to": "2024-01-04"}},
+    ],
+    ids=["plain", "costs", "margin", "guards", "drawdown", "period"],
+)
+def test_a_replay_equals_the_backtest(sqlite, groups):
+    settings, markets = quick(**groups), two_markets()
+    assert replayer(sqlite, settings, markets).run() == "finished"
+    assert assert_equals_the_backtest(sqlite, settings, markets).summary.orders > 3
+
+
+def test_on_postgresql_too(postgresql):
+    replayer(postgresql, quick(), two_markets()).run()
+    assert assert_equals_the_backtest(postgresql, quick(), two_markets()).summary.orders > 100
+
+
+def test_through_ruin(sqlite):
+    settings = quick(rule={"lot": 1e4})
+    markets = [random_market(volatility=0.03, count=100)]
+    replayer(sqlite, settings, markets).run()
+    assert assert_equals_the_backtest(sqlite, settings, markets).summary.final_equity < 0
+    assert "zero or below" in status_of(sqlite).halted
+
+
+def test_calibration_is_the_reports(sqlite):
+    replayer(sqlite, quick(), two_markets(), until=40).run()
+    replayer(sqlite, quick(), two_markets()).run()
+    expected = backtest(quick(), two_markets(), engine="fast").diagnostics
+    for position, diagnostics in zip(status_of(sqlite).positions, expected, strict=True):
+        assert position.forecasts_scored == diagnostics.scored
+        assert list(position.coverage.values()) == list(diagnostics.covered / diagnostics.scored)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_every_preset_equals_its_backtest_through_a_restart(preset, sqlite, monkeypatch):
+    monkeypatch.setattr(models, "CHECKPOINT_BARS", 2)
+    tables = load_tables(preset, ["costs.profile=none"], {})
+    model = Settings.from_tables(tables).model
+    count = model.warmup + 12
+    markets = [random_market("EUR/USD", count), random_market("GBP/USD", count, seed=1)]
+    markets = markets[: 1 + model.uses_others]
+    settings = Settings.from_tables(tables | {"data": {"from": iso(markets[0].bars.times[-6])}})
+    assert replayer(sqlite, settings, markets, until=3).run() == "stopped"
+    replayer(sqlite, settings, markets).run()
+    assert assert_equals_the_backtest(sqlite, settings, markets, exact=False).summary.bars == 6
+
+
+def test_a_checkpoint_of_another_release_is_rebuilt_from_the_bars(sqlite):
+    markets = [random_market(count=330)]
+    replayer(sqlite, quick(), markets, until=280).run()
+    assert len(rows_of(sqlite, "checkpoints")) == 1
+    execute(sqlite, "UPDATE checkpoints SET release = '0.0.1', arrays = x'00'")
+    replayer(sqlite, quick(), markets).run()
+    assert_equals_the_backtest(sqlite, quick(), markets)
+
+
+def test_a_file_that_has_grown_goes_on(sqlite):
+    market = random_market(count=100)
+    replayer(sqlite, quick(), [replace(market, bars=market.bars[:60])]).run()
+    replayer(sqlite, quick(), [market]).run()
+    assert_equals_the_backtest(sqlite, quick(), [market])
+
+
+def test_a_finished_replay_is_not_traded_twice(sqlite):
+    replayer(sqlite, quick(), two_markets(50)).run()
+    before = end_state(sqlite)
+    assert replayer(sqlite, quick(), two_markets(50)).run() == "finished"
+    assert end_state(sqlite) == before
+
+
+@pytest.mark.parametrize("change", ["a price", "a shorter file"])
+def test_other_prices_are_refused(sqlite, change):
+    market = random_market(count=100)
+    replayer(sqlite, quick(), [market], until=40).run()
+    closes = np.where(np.arange(100) == 50, 1.2, market.bars.close)
+    bars = replace(market.bars, close=closes) if change == "a price" else market.bars[:60]
+    with pytest.raises(InputError, match="differ from those that this account has replayed"):
+        replayer(sqlite, quick(), [replace(market, bars=bars)]).run()
