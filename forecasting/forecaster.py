@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from forecasting.density import Densities, Density, Point
 from forecasting.errors import InputError
-from forecasting.random_walk import independent_steps
+from forecasting.random_walk import CELLS, independent_steps
 from forecasting.series import Series
 from forecasting.settings import Frozen
 from forecasting.stream import RecentValues, Snapshot, Stream
@@ -33,11 +33,7 @@ class Forecaster(Frozen):
             raise InputError(f"The horizon must be from 1 to {MAX_HORIZON:,}, not {horizon}.")
         _require_history(len(series), self.min_history)
         self.check_affordable(len(series), horizon)
-        if horizon * self.max_bins > MAX_STEP_CELLS:
-            raise InputError(
-                f"{horizon:,} steps of {self.max_bins:,} bins do not fit in memory. "
-                "Lower model.bins or the horizon, or model.finest if it is set."
-            )
+        self._check_later_steps(len(series), horizon - 1)
         return self.predict_ahead(series, horizon)
 
     def predict_ahead(self, series: Series, horizon: int) -> list[Density]:
@@ -93,6 +89,18 @@ class Forecaster(Frozen):
                 f"the limit is {MAX_HOURS}. {self.cheaper}, or forecast fewer values."
             )
 
+    def _check_later_steps(self, history: int, steps: int) -> None:
+        if steps * self.later_bins > MAX_STEP_CELLS:
+            raise InputError(
+                f"{steps + 1:,} steps of {self.later_bins:,} bins do not fit in memory. "
+                "Lower the horizon, or the model's bins, finest level or number of members."
+            )
+        if (hours := steps * self.later_seconds(history) / 3600) > MAX_HOURS:
+            raise InputError(
+                f"{steps + 1:,} steps would take about {hours:,.0f} hours; the limit is "
+                f"{MAX_HOURS}. Lower the horizon, or the model's paths, window or bins."
+            )
+
     @abstractmethod
     def predict(self, series: Series) -> Density:
         """The density of the next value. The series holds `min_history` values or more."""
@@ -140,6 +148,15 @@ class Forecaster(Frozen):
     def cheaper(self) -> str:
         """The advice that goes with refusing a job as too long."""
         return "Lower the model's window, bins, depth or memory, nest fewer methods"
+
+    @property
+    def later_bins(self) -> int:
+        """The same for a step after the first, which is mostly a sum on a fine grid."""
+        return max(self.max_bins, CELLS)
+
+    def later_seconds(self, history: int) -> float:
+        """Roughly how long each step after the first takes."""
+        return 0.0
 
     def seconds(self, history: int) -> float:
         """Roughly how long a row of `rolling` takes on a series of this length."""

@@ -5,7 +5,7 @@ import numpy as np
 from forecasting.arrays import Floats
 from forecasting.density import Density
 
-_CELLS = 512
+CELLS = 512
 
 
 def independent_steps(first: Density, horizon: int) -> list[Density]:
@@ -24,7 +24,7 @@ def independent_steps(first: Density, horizon: int) -> list[Density]:
 
 def add_independent(one: Density, other: Density) -> Density:
     """The density of the sum of two independent changes from the same origin."""
-    width = (np.ptp(one.offsets) + np.ptp(other.offsets)) / _CELLS
+    width = (np.ptp(one.offsets) + np.ptp(other.offsets)) / CELLS
     change = one.mean + other.mean - one.origin - other.origin
     if width == 0:
         return Density.certain(one.origin, change)

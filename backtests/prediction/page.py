@@ -34,9 +34,9 @@ def prediction_page(prediction: Prediction) -> Page:
         ("Probability of a rise", f"{prediction.rise_probabilities()[0]:.1%}"),
     ]
     settings = Code("Settings", prediction.settings.to_toml(folders=False))
-    remarks = [line.replace("`", "") for line in (*prediction.notes, *words.remarks(prediction))]
+    remarks = [line.replace("`", "") for line in words.remarks(prediction)]
     sections = [
-        Section("The coming values", [Chart(_fan_chart(prediction))]),
+        Section("The coming values", [*prediction.notes, Chart(_fan_chart(prediction))]),
         Section("Density", [Chart(_density_chart(prediction))]),
         Section("Step by step", [words.steps_grid(prediction), *remarks, settings]),
     ]
@@ -83,6 +83,7 @@ def _density_chart(prediction: Prediction) -> Any:
         heights = np.diff([step.cdf(edge) for edge in edges]) / np.diff(edges)
         middles = (edges[:-1] + edges[1:]) / 2
         figure.add_scatter(x=middles, y=heights, name=f"Step {k + 1}", line_shape="hvh")
-    figure.add_vline(x=prediction.series.values[-1], line={"color": charts.GREY, "dash": "dash"})
+    line = {"color": charts.GREY, "dash": "dash"}
+    figure.add_vline(x=prediction.series.values[-1], line=line, name="Last value", showlegend=True)
     figure.update_layout(showlegend=True)
     return figure

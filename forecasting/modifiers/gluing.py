@@ -87,6 +87,13 @@ class Gluing(Glue, Forecaster):
     def max_bins(self) -> int:
         return sum(member.max_bins + 1 for member in self.members)
 
+    @property
+    def later_bins(self) -> int:
+        return sum(member.later_bins for member in self.members)
+
+    def later_seconds(self, history: int) -> float:
+        return sum(member.later_seconds(history) for member in self.members)
+
     def seconds(self, history: int) -> float:
         return sum(member.seconds(history) for member in self.members) + 5e-8 * self.max_bins
 

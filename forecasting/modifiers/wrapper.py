@@ -43,6 +43,13 @@ class Wrapper(Forecaster):
     def cheaper(self) -> str:
         return self.inner.cheaper
 
+    @property
+    def later_bins(self) -> int:
+        return self.inner.later_bins
+
+    def later_seconds(self, history: int) -> float:
+        return self.inner.later_seconds(history)
+
     def seconds(self, history: int) -> float:
         return self.inner.seconds(history) + 5e-9 * self.max_bins
 

@@ -72,6 +72,10 @@ class Symbolic(Forecaster):
     def seconds(self, history: int) -> float:
         return row_seconds(self.inner, min(history, self.length), self.max_bins)
 
+    def later_seconds(self, history: int) -> float:
+        once = row_seconds(self.inner, min(history, self.length), self.max_bins)
+        return self.paths * once if self.later_steps == "continuations" else 0.0
+
     def _row_cells(self, series: Series) -> int:
         return min(len(series), self.length) + self.max_bins
 

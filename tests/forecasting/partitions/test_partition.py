@@ -57,7 +57,13 @@ def test_paths_beyond_the_limit_stand_well_for_all():
     ("table", "horizon", "advice"),
     [
         ({"paths": 20_000, "window": "all"}, 50, "Lower the model's paths"),
-        ({"bins": 10_000}, 10_000, "Lower model.bins or the horizon"),
+        ({"bins": 10_000}, 10_000, "Lower the horizon, or the model's bins"),
+        ({"method": "stl", "inner": {"method": "gluing", "members": ["r"] * 90}}, 9000, "members"),
+        (
+            {"method": "gluing", "members": [{"method": "forest", "paths": 20_000}] * 100},
+            300,
+            "hours; the limit is 48. Lower the horizon",
+        ),
         ({"method": "beam", "keep": [1000], "window": "all"}, 1, "Lower model.keep"),
     ],
 )
