@@ -1,13 +1,14 @@
 """A user's own model and rules, which tell what they were asked to do and can go wrong."""
 
-import multiprocessing
 import os
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from forecasting import Densities, Density, Forecaster, InputError
 from strategies import PublishedRule, Rule, Signals
+from tests.backtests.workers.jobs import is_leader, meet, wait_until
 
 MODEL, RULE = f"{__name__}:Echo", f"{__name__}:Follow"
 
@@ -25,6 +26,14 @@ def logged(folder, kind):
         lines += path.read_text().splitlines()
         path.unlink()
     return sorted(line.split()[1] for line in lines if line.startswith(kind))
+
+
+def _kill_the_last_worker(due):
+    """A leader with company waits instead, so that it cannot finish the sweep first."""
+    if due and is_leader() and os.environ.get("SWEEP_COMPANY"):
+        wait_until(lambda: False)
+    if due:
+        psutil.Process().kill()
 
 
 class Echo(Forecaster):
@@ -59,10 +68,11 @@ class Follow(Rule):
 
     def signals(self, densities, situation):
         log(f"signals {self.size:g}")
-        if os.environ.get("SWEEP_STOP_AT") == f"{self.size:g}":
-            os._exit(9)
-        if os.environ.get("SWEEP_KILL_WORKER") and multiprocessing.parent_process():
-            os._exit(9)
+        # No process may do all the work alone while the others are still starting.
+        if company := os.environ.get("SWEEP_COMPANY"):
+            meet(".", int(company))
+        if fatal := os.environ.get("SWEEP_KILL_FROM"):
+            _kill_the_last_worker(self.size >= float(fatal))
         move = densities.change("mean") / densities.origin
         stake = self.size * np.sign(move) * (np.abs(move) > situation.cost)
         return Signals(move * 1e4, np.ones(len(move)), stake, 0 * stake, 0 * stake)
