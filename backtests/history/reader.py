@@ -10,8 +10,9 @@ import numpy as np
 
 from backtests.history.bars import Bars
 from backtests.history.building import build_bars
+from backtests.history.columns.names import meaning_of
 from backtests.history.columns.times import Timing
-from backtests.history.job import Job
+from backtests.history.job import Job, quoted
 from backtests.history.levels import misfit
 from backtests.history.oddities import faults
 from backtests.history.options import ReadOptions
@@ -53,7 +54,7 @@ def read(
         rows, timing = read_rows(load_table(source, job), job)
         if timing is None:
             raise InputError(
-                "It has no column of dates or times. If it does, name the columns with --layout."
+                _unread_dates(rows) or "It has no column of dates. If it does, give --layout."
             )
         bars, header = _bars(rows, timing, job, strict), (c.title for c in rows.table.columns)
         return Reading(bars, tuple(job.steps), job.instrument, tuple(header))
@@ -83,6 +84,8 @@ def read_series(
             raise InputError("It has no times, so --timeframe cannot apply.")
         else:
             series = Series(rows.values["close"])
+            if unread := _unread_dates(rows):
+                job.notes.append(f"{unread} The rows were taken in the file's order.")
     for note in job.notes:
         logging.getLogger(__name__).warning("Note: %s: %s", Path(source_name(source)).name, note)
     return series
@@ -101,6 +104,13 @@ def _reading(
         raise InputError(f"{name}: {error}") from error
     except MemoryError:
         raise InputError(f"{name}: It is too large for this machine's memory.") from None
+
+
+def _unread_dates(rows: Rows) -> str | None:
+    for column in rows.table.columns:
+        if meaning_of(column.name).field == "time" and column.texts and not column.is_counter:
+            return f"The cells of {column}, such as {quoted(column.texts[0])}, are not dates."
+    return None
 
 
 def _bars(rows: Rows, timing: Timing, job: Job, strict: bool) -> Bars:

@@ -9,7 +9,7 @@ from backtests.history.cells.stamps import NO_TIME
 from backtests.history.columns.decimals import NumberReader
 from backtests.history.columns.roles import find_roles
 from backtests.history.columns.times import Timing, find_times
-from backtests.history.columns.wide import rows_of_one_symbol, with_layout
+from backtests.history.columns.wide import pair_in, rows_of_one_symbol, with_layout
 from backtests.history.job import Job, counted
 from backtests.history.quotes import EXTRAS, combined
 from backtests.history.table import Column, Table, sample_rows
@@ -51,9 +51,12 @@ def read_rows(table: Table, job: Job) -> tuple[Rows, Timing | None]:
     if not len(table):
         raise InputError("It has no rows of values.")
     timing = find_times(table, job)
-    timed = np.full(len(table), True) if timing is None else timing.stamps.times != NO_TIME
+    if timing is None and len(table) == 1 and len(table.columns) > 2:
+        raise InputError("It has one row and no dates. Put each value on a line of its own.")
+    times = None if timing is None else timing.stamps.times
+    timed = np.full(len(table), True) if times is None else times != NO_TIME
     rest = table.without(timing.used + timing.spare) if timing else table
-    wanted = rows_of_one_symbol(rest, timed, job)
+    wanted = rows_of_one_symbol(rest, times, job)
     probed = np.flatnonzero(timed if wanted is None else timed & wanted)
     probed = probed[sample_rows(len(probed))]
     if timing is not None:
@@ -63,6 +66,8 @@ def read_rows(table: Table, job: Job) -> tuple[Rows, Timing | None]:
     if not numbers.samples:
         raise InputError("It has no column of numbers.")
     roles = find_roles(numbers.samples, job)
+    if "close" in roles.prices:
+        job.instrument = job.instrument or pair_in(roles.prices["close"].title)
     whole = {column.number: column for column in table.columns}
     columns = {role: whole[column.number] for role, column in roles.columns().items()}
     _describe(columns, roles.by_values, job)
@@ -72,7 +77,7 @@ def read_rows(table: Table, job: Job) -> tuple[Rows, Timing | None]:
         if len(strange := strange[timed[strange]]) and role not in EXTRAS:
             _limit_damage(strange, column, "a number", table)
             unreadable[strange] = True
-    rows = Rows(timing.stamps.times if timing else None, values, np.arange(len(table)), table)
+    rows = Rows(times, values, np.arange(len(table)), table)
     if timing is not None and not timed.all():
         _check_untimed(rows, timed, timing, job)
     if unreadable.any():

@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from backtests.clock import MINUTE
 from backtests.history.cells.zones import Zone
 from backtests.history.columns.times import Timing
 from backtests.history.job import Job
 from backtests.history.rows import Rows
 from forecasting.errors import InputError
 
+_DRIFT = 20 * 10**6
 _ZONE_IN_A_NAME = re.compile(
     r"(?i)\b((?:UTC|GMT)(?: ?[-+]\d[\d:]*)?|[A-Z]+/[A-Z_]+|EET|CET|EST|MSK|JST)\b"
 )
@@ -23,13 +25,25 @@ def in_order(rows: Rows, timing: Timing, job: Job) -> Rows:
     if falling and falling > (rows.times[1:] > rows.times[:-1]).sum():
         job.steps.append("The newest row came first.")
         rows = rows[::-1]
-    rows = _in_utc(rows, timing, job)
+    rows = _in_utc(_without_drift(rows, job), timing, job)
     assert rows.times is not None
     early = np.flatnonzero(rows.times[1:] < rows.times[:-1]) + 1
     if not len(early):
         return rows
     job.notes.append(f"Sorted by time, as it was out of order in {rows.some(early)}.")
     return rows[np.argsort(rows.times, kind="stable")]
+
+
+def _without_drift(rows: Rows, job: Job) -> Rows:
+    """Spreadsheets hold times as fractions of a day, which come back a few milliseconds out."""
+    assert rows.times is not None
+    if not (rows.times[:: 1 + len(rows) // 1000] % MINUTE).any():
+        return rows
+    errors = (rows.times + MINUTE // 2) % MINUTE - MINUTE // 2
+    if np.abs(errors).max() > _DRIFT or not np.ptp(errors):
+        return rows
+    job.notes.append("Times within milliseconds of a whole minute were rounded to it.")
+    return replace(rows, times=rows.times - errors)
 
 
 def _in_utc(rows: Rows, timing: Timing, job: Job) -> Rows:

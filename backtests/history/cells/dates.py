@@ -32,14 +32,21 @@ _FILLERS = (
 _IGNORED = set(words_of(_FILLERS))
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 # Written for both Python's and Arrow's regular expressions.
-STAMP = (
+_ZONE = r"(?:\s?[-+−A-Za-z][^,;|\t]*)?"
+_CLOCK = r"\d{1,2}[:h]\d\d(?:[:.]\d\d?(?:[.,:]\d+)?)?"
+_BARE_CLOCK = r"\d{6}[ .]\d+|\d{2,9}|\d\d[.-]\d\d(?:[.-]\d\d(?:\.\d+)?)?"
+STAMPS = (
     r"^(?P<date>.*?)(?:(?:[Tt_]|[\s,;]+(?:-\s)?)"
-    r"(?P<clock>(?:\d{1,2}(?:[:h]\d\d|-?\s?[AaPp][Mm]).*|\d{6}(?:\d{3})?Z?)))?$"
+    rf"(?P<clock>(?:{_CLOCK}|\d{{1,2}}-?\s?[AaPp][Mm]|\d{{6}}(?:\d{{3}})?){_ZONE}))?$",
+    r"^(?P<date>\d{8}|\d{4}[-./]\d\d[-./]\d\d|\d\d[-./]\d\d[-./]\d{4})[ T_:-]"
+    rf"(?P<clock>(?:{_CLOCK}|{_BARE_CLOCK}){_ZONE})$",
+    rf"^(?P<clock>{_CLOCK}(?: ?[AaPp][Mm])?),? (?P<date>.*)$",
 )
-_BARE_CLOCK = (
-    r"^(?P<date>\d{8}|\d{4}[-./]\d\d[-./]\d\d|\d\d[-./]\d\d[-./]\d{4})[ T_:-](?P<clock>\d.*)$"
+# Unix's "Mon Mar 13 10:00:00 UTC 2023", and a period from one time to another.
+REWRITES = (
+    (r"^(\w{3} \w{3} +\d+) (\d+:[\d:]+(?: \S+)?) (\d{4})$", r"\1 \3 \2"),
+    (r"^(\S+ \d+:[\d:]+) - \d[^,;]*$", r"\1"),
 )
-STAMPS = (STAMP, _BARE_CLOCK)
 
 # A year, a month and a day, under each order in which a text could be a date.
 Readings = dict[str, tuple[int, int, int]]
@@ -49,6 +56,8 @@ def looks_like_date(text: str) -> bool:
     """Whether a text has the form of a date with or without a time, and is not just a number."""
     if re.fullmatch(r"-?\d*[.,]?\d*|\d{1,3}([., ]\d{3})+([.,]\d*)?", text):
         return False
+    for pattern, replacement in REWRITES:
+        text = re.sub(pattern, replacement, text)
     return any((match := re.match(form, text)) and _readings(match["date"]) for form in STAMPS)
 
 

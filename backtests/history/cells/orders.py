@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,7 +37,30 @@ def choose_order(readings: dict[str, Stamps], column: Column, table: Table, job:
                 f"The date {column.shown(rows[0])} at {table.locate(rows[0])} is not "
                 f"{ORDERS[order]}, as {'--date-order says' if given else 'the others are'}."
             )
-    return readings[order]
+    return _unswapped(readings, order, job)
+
+
+def _unswapped(readings: dict[str, Stamps], order: str, job: Job) -> Stamps:
+    """A spreadsheet that expects the other order turns the days up to 12 into wrong dates.
+
+    It leaves the later days as text, and those tell the true order.
+    """
+    stamps = readings[order]
+    known = stamps.times != NO_TIME
+    converted = known & (readings["ymd"].times == stamps.times)
+    moments = stamps.times[converted].view("datetime64[ns]")
+    months = moments.astype("datetime64[M]")
+    days = (moments - months).view(np.int64) // DAY
+    if not converted.any() or (days >= 12).any():
+        return stamps
+    month = months.view(np.int64) % 12
+    starts = (months - month + days).astype("datetime64[ns]").view(np.int64)
+    times = stamps.times.copy()
+    times[converted] = starts + month * DAY + times[converted] % DAY
+    if _turns(times[known]) or not _turns(stamps.times[known]):
+        return stamps
+    job.notes.append("A spreadsheet had swapped day and month in some dates; swapped them back.")
+    return replace(stamps, times=times)
 
 
 def _likeliest(readings: dict[str, Ints], column: Column, table: Table, job: Job) -> str:

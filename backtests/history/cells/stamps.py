@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from backtests.clock import DAY, HOUR, MINUTE, SECOND
-from backtests.history.cells.dates import ORDERS, STAMPS, days_since_1970
+from backtests.history.cells.dates import ORDERS, REWRITES, STAMPS, days_since_1970
 from backtests.history.cells.numbers import flags, trimmed
 from backtests.history.cells.zones import offset_of
 from forecasting.arrays import Bools, Floats, Ints
@@ -17,7 +17,7 @@ from forecasting.arrays import Bools, Floats, Ints
 NO_TIME = np.iinfo(np.int64).min
 _CLOCK = (
     r"^(?P<hour>\d{1,2})(?:[:.h-]?(?P<minute>[0-5]\d)(?:[:.-]?(?P<second>[0-5]\d)"
-    r"(?:[.,:]?(?P<fraction>\d{1,9})\d*)?)?)?[\s-]?(?:(?P<half>[AaPp])\.?[Mm]\.?)?"
+    r"(?:[.,: ]?(?P<fraction>\d{1,9})\d*)?)?)?[\s-]?(?:(?P<half>[AaPp])\.?[Mm]\.?)?"
     r"\s*(?P<zone>[-+−A-Za-z].*)?$"
 )
 _UNITS = {"seconds": SECOND, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
@@ -62,7 +62,11 @@ def written_stamps(cells: Any) -> dict[str, Stamps]:
     text = trimmed(cells)
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = pc.utf8_normalize(text, "NFKC")
-    probe = text.slice(len(text) // 2, 20)
+    middle = max(0, len(text) // 2 - 10)
+    for pattern, replacement in REWRITES:
+        if pc.any(pc.match_substring_regex(text.slice(middle, 20), pattern)).as_py():
+            text = pc.replace_substring_regex(text, pattern, replacement)
+    probe = text.slice(middle, 20)
     form = max(STAMPS, key=lambda form: _dates_found(probe, form))
     parts = pc.extract_regex(text, form)
     dates, places = _distinct(pc.struct_field(parts, "date"))

@@ -23,7 +23,8 @@ _HOURS = {
 
 def offset_of(text: str) -> int | None:
     """How far ahead of UTC a mark such as `Z`, `+05:30`, `GMT-0500` or `EST` is."""
-    word = re.sub(r"\s|(?<=\d)\s*(\(.*\)|\[.*\]|[a-z]{3,4})$", "", text.lower().replace("−", "-"))
+    word = "".join(text[:80].lower().replace("−", "-").split())
+    word = re.sub(r"(?<=\d)(\(.*\)|\[.*\]|[a-z]{3,4})$", "", word)
     if word in _HOURS:
         return _HOURS[word] * HOUR
     match = _OFFSET.fullmatch(word)

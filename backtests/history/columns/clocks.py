@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from backtests.clock import DAY, HOUR, MINUTE, SECOND
+from backtests.history.cells.dates import looks_like_date
 from backtests.history.cells.numbers import Numerals, trimmed
 from backtests.history.cells.stamps import NO_TIME, Stamps, clock_stamps, serial_stamps
 from backtests.history.columns.names import meaning_of, words_of
@@ -16,13 +17,15 @@ from forecasting.arrays import Floats, Ints
 from forecasting.errors import InputError
 
 # A spreadsheet gives a bare time of day the date from which it counts.
-_NO_DATE = r"^(?:1899-12-3[01]|190[04]-01-01|1970-01-01)[ T]"
+_NO_DATE = r"^(?:1899-12-3[01]|190[04]-01-01)[ T]"
 _CLOCK = re.compile(rf"({_NO_DATE})?\d{{1,2}}([:h]\d\d|\s?[AaPp][Mm]).*")
 _CALENDAR_WORDS = {"day", "week", "month", "quarter", "year", "period", "date"}
 
 
 def is_clock(column: Column) -> bool:
-    return column.mostly(_CLOCK.fullmatch) and not column.mostly(re.compile(r"1970.*").match)
+    return column.mostly(
+        lambda text: _CLOCK.fullmatch(text) and not looks_like_date(re.sub(_NO_DATE, "", text))
+    )
 
 
 def find_clock(table: Table, date: Column, days: Ints) -> Column | None:
@@ -30,6 +33,8 @@ def find_clock(table: Table, date: Column, days: Ints) -> Column | None:
     others = sorted(table.without((date,)).columns, key=lambda c: abs(c.number - date.number - 0.1))
     if written := next(filter(is_clock, others), None):
         return written
+    if sum(column.is_numeric for column in others) < 2:
+        return None
     repeats = 2 * (np.diff(days) == 0).sum() >= max(1, len(days) - 1)
     for column in others:
         named = meaning_of(column.name).field == "time"

@@ -64,7 +64,13 @@ class NumberReader:
         smooth = [mark for mark, values in readings.items() if not _leaps(values)]
         likely = [mark for mark in readings if instrument and fits(readings[mark], instrument)]
         usual = [as_decimal] if as_decimal == "point" or self._separator == ";" else []
-        chosen = next((marks for marks in (smooth, likely, usual) if len(marks) == 1), None)
+        round_numbers = [
+            mark
+            for mark, values in readings.items()
+            if mark != as_decimal and len(differing) > 5 and not (values[differing] % 1000).any()
+        ]
+        evidence = (smooth, likely, round_numbers, usual)
+        chosen = next((marks for marks in evidence if len(marks) == 1), None)
         example = f"{column.shown(row)} at {table.locate(row)}"
         if chosen is None:
             raise InputError(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from backtests.history.columns.names import PRICES, VAGUE, Meaning, meaning_of
+from backtests.history.columns.names import PRICES, VAGUE, Meaning, meaning_of, words_of
 from backtests.history.columns.shapes import (
     Prices,
     Samples,
@@ -17,6 +17,8 @@ from backtests.history.columns.wide import currency_columns, named_column, of_on
 from backtests.history.job import Job, listed
 from backtests.history.table import Column
 from forecasting.errors import InputError
+
+_IN_MONEY = {"quote", "usd", "usdt", "to", "taker", "ma", "amount"}
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def find_roles(samples: Samples, job: Job) -> Roles:
         if name == "volume":
             named = [column for column in named if np.nansum(samples[column])] or named
         if named:
-            extras[name] = min(named, key=lambda column: meanings[column].rank > 1)
+            extras[name] = min(named, key=lambda c: bool(_IN_MONEY.intersection(words_of(c.name))))
     return replace(roles, extras=extras)
 
 

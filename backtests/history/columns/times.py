@@ -1,6 +1,7 @@
 """Which columns give each row's time."""
 
 import re
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -31,6 +32,8 @@ from forecasting.errors import InputError
 
 _Parser = Callable[[Column, Table, Job], Stamps]
 _MOST_TRIED = 4
+# What a spreadsheet adds to 20240131 when it takes that for a number.
+_DRESSING = (r"^(\d{2})[^0-9]?(\d{3})[^0-9]?(\d{3})(?:[.,]0+)?$", r"\1\2\3")
 _ENDS = {"close", "closing", "closetime", "end", "last"}
 
 
@@ -61,7 +64,8 @@ def find_times(table: Table, job: Job) -> Timing | None:
     starts = [column for column in parsers if not _is_end(column)] or list(parsers)
     starts = [column for column in starts if not column.is_counter] or starts
     if not any(column.name for column in starts):
-        # A later column of times is as likely to be the bar's end as its start.
+        # A later column of times may be the bar's end, and a smaller count a trade's number.
+        starts.sort(key=lambda c: -len(c.texts[0].split(".")[0]) * (parsers[c] is _epoch))
         starts = [c for c in starts if parsers[c] is not parsers[starts[0]] or c is starts[0]]
     found, refusals = [], []
     for column in starts[:_MOST_TRIED]:
@@ -121,7 +125,7 @@ def _numeric_parser(column: Column, *, named: bool, leads: bool) -> _Parser | No
         return None
     steps, middle = np.diff(values), np.median(values)
     ordered = min((steps > 0).sum(), (steps < 0).sum()) <= len(steps) / 10
-    compact = column.mostly(lambda text: bool(days_since_1970(text.removesuffix(".0"))), 0.9)
+    compact = column.mostly(lambda text: days_since_1970(re.sub(*_DRESSING, text)), 0.8)
     if compact and middle > 1e6 and (named or ordered or leads):
         return _written
     if not (named or (ordered and (steps.any() or leads))):
@@ -130,7 +134,9 @@ def _numeric_parser(column: Column, *, named: bool, leads: bool) -> _Parser | No
         stamps = written_stamps(_split_digits(column.sample))["ymd"]
         if (stamps.times != NO_TIME).mean() > 0.9:
             return lambda column, *_: written_stamps(_split_digits(column.cells))["ymd"]
-    if any(3e8 < middle / 1000**k < 4.2e9 for k in range(4)) or (named and abs(middle) > 1e8):
+    if any(3e8 < middle / 1000**k < time.time() + 3e8 for k in range(4)) or (
+        named and abs(middle) > 1e8
+    ):
         return _epoch
     if not (named or leads):
         return None
@@ -168,7 +174,7 @@ def _written(column: Column, table: Table, job: Job) -> Stamps:
         return stamps
     text = column.cells.cast(pa.string())
     if column.is_numeric:
-        text = pc.replace_substring_regex(text, r"\.0+$", "")
+        text = pc.replace_substring_regex(trimmed(text), *_DRESSING)
     return choose_order(written_stamps(text), column, table, job)
 
 

@@ -7,15 +7,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from backtests.history.cells.numbers import flags, trimmed
+from backtests.history.cells.stamps import NO_TIME
 from backtests.history.columns.names import PRICES, meaning_of, words_of
 from backtests.history.job import Job, listed, quoted
 from backtests.history.table import Column, Table
 from backtests.instruments import CURRENCIES, Instrument
-from forecasting.arrays import Bools
+from forecasting.arrays import Bools, Ints
 from forecasting.errors import InputError
 
 _SKIP = ("", "-", "_", "skip")
 _FEWEST_CURRENCIES = 2
+_LONGEST_PAIR = 16
 
 
 def with_layout(table: Table, layout: str) -> Table:
@@ -81,7 +83,7 @@ def of_one_symbol(columns: list[Column], job: Job) -> list[Column]:
         meaning = meaning_of(column.name, column.group)
         if meaning.field not in (*PRICES, "volume") or meaning.side:
             return ""
-        return column.group or str(Instrument.guess(column.name) or "")
+        return column.group or str(pair_in(column.name) or "")
 
     closes = [c for c in columns if meaning_of(c.name).field == "close" and symbol(c)]
     symbols = list(dict.fromkeys(map(symbol, closes)))
@@ -91,16 +93,26 @@ def of_one_symbol(columns: list[Column], job: Job) -> list[Column]:
     return [c for c in columns if symbol(c) not in symbols or symbol(c) == chosen]
 
 
-def rows_of_one_symbol(table: Table, timed: Bools, job: Job) -> Bools | None:
+def rows_of_one_symbol(table: Table, times: Ints | None, job: Job) -> Bools | None:
     """Where a column names the symbol of each row, and there are several, the rows of one."""
+    timed = np.full(len(table), True) if times is None else times != NO_TIME
     for column in table.columns:
         if not column.is_text or column.is_numeric:
             continue
-        named = meaning_of(column.name).field == "symbol"
-        if named or column.mostly(lambda text: Instrument.guess(text[:20]) is not None):
-            cells = trimmed(column.cells)
-            names = [name for name in pc.unique(cells.filter(pa.array(timed))).to_pylist() if name]
-            if len(names) > 1:
-                return flags(pc.equal(cells, job.choose("symbol", names))) | ~np.asarray(timed)
-            job.instrument = job.instrument or Instrument.guess("".join(names)[:40])
+        if meaning_of(column.name).field != "symbol" and not column.mostly(pair_in):
+            continue
+        cells = pc.utf8_upper(trimmed(column.cells))
+        names = [name for name in pc.unique(cells.filter(pa.array(timed))).to_pylist() if name]
+        pairs = {pair_in(name) for name in names[:1000]} - {None}
+        if len(names) > 1:
+            if len(pairs) > 1 or times is None or len(np.unique(times[timed])) < timed.sum():
+                chosen: Bools = flags(pc.equal(cells, job.choose("symbol", names))) | ~timed
+                return chosen
+            job.notes.append(f"Read as one series, though {column} has {listed(names)}.")
+        job.instrument = job.instrument or next(iter(pairs), None)
     return None
+
+
+def pair_in(text: str) -> Instrument | None:
+    """The pair of a short label. A long one, such as the ECB's key, may name it upside down."""
+    return Instrument.guess(text) if len(text) <= _LONGEST_PAIR else None

@@ -32,7 +32,9 @@ def parquet_table(content: bytes, job: Job) -> Table:
 
 
 def frame_table(data: "pd.DataFrame | pd.Series[Any]") -> Table:
-    frame = data.to_frame() if isinstance(data, pd.Series) else data
+    if isinstance(data, pd.Series):
+        data = data.to_frame("value" if data.name is None else data.name)
+    frame = data
     limits.check_shape(*frame.shape)
     index = frame.index
     levels = [] if isinstance(index, pd.RangeIndex) else range(index.nlevels)

@@ -147,9 +147,10 @@ def _header(
     used = [line for line in above if line > main]
     extra = [cells[line] for line in used]
     repeated = any(a and a == b for a, b in pairwise(sorted(names)))
-    if main - 1 in cells and (repeated or covers(main - 1)) and len(cells[main - 1]) > 2:
+    upper = cells.get(main - 1, [])
+    if len(upper) > 2 and (repeated or (len(set(upper[1:])) == 1 and upper[1])):
         # A merged cell has its text in the first of its columns.
-        merged = (cells[main - 1] + [""] * len(names))[: len(names)]
+        merged = (upper + [""] * len(names))[: len(names)]
         extra.append([next(filter(None, merged[k::-1]), "") for k in range(len(merged))])
         used.append(main - 1)
     groups = [" ".join(row[k] for row in extra if k < len(row)).strip() for k in range(len(names))]

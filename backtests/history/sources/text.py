@@ -13,7 +13,7 @@ from forecasting.errors import InputError
 _HEAD = 8192
 _CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1254", "gb18030", "cp932", "cp949", "cp950")
 _OTHER_FILES = {
-    rb"(?is)\s*(<!--.*?-->\s*)?<(!doctype|html|head|body|title|script|meta|h1|div|table)\b": (
+    rb"(?is)\s*<(!--|head|body|title|script|meta|h1|div|table)|.{0,500}?<(!doctype|html)\b": (
         "a web page, not prices; a failed download often leaves one"
     ),
     rb"(?i)\s*<(\?xml|error\b)": "an XML document, not a table; a failed download may leave one",

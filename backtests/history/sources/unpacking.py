@@ -19,7 +19,9 @@ _STREAMS = {"gzip": rb"\x1f\x8b", "bzip2": rb"BZh\d1AY", "xz": rb"\xfd7zXZ"}
 _TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".zip", ".parquet", ".xlsx", ".xls")
 
 
-def read_bytes(source: str | Path) -> bytes:
+def read_bytes(source: str | Path | IO[Any]) -> bytes:
+    if not isinstance(source, str | Path):
+        return _read_stream(source)
     if str(source) == STANDARD_INPUT:
         return _standard_input(sys.stdin)
     path = Path(source)
@@ -75,10 +77,10 @@ def _standard_input(stream: Any) -> bytes:
     return _read_stream(stream.buffer)
 
 
-def _read_stream(file: IO[bytes]) -> bytes:
+def _read_stream(file: IO[Any]) -> bytes:
     content = io.BytesIO()
     while chunk := file.read(_CHUNK):
-        content.write(chunk)
+        content.write(chunk.encode(errors="replace") if isinstance(chunk, str) else chunk)
         _check_size(content.tell())
     return content.getvalue()
 
