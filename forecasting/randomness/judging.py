@@ -22,7 +22,7 @@ StatisticName = Literal["saving", "sum", "last"]
 # Called with the simulations done and the most that may be needed.
 Progress = Callable[[int, int], None]
 
-MAX_BYTES = 2**26
+MAX_BYTES = 2**25
 MAX_WEIGHTED_BITS = 2**20
 MIN_CHANGES = 20
 DEFAULT_MODEL = Universal(depth=12)

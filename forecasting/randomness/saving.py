@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from forecasting.arrays import Floats, Ints
+from forecasting.arrays import Floats
+from forecasting.compiled import compiled
 
 Bytes = NDArray[np.uint8]
+Counts = NDArray[np.integer[Any]]
 Words = NDArray[np.integer[Any]]
 
 # The imaginary count that each symbol starts with. Small ones find rules, large ones faint biases.
@@ -81,8 +83,7 @@ def byte_saving(data: Bytes) -> Saving:
     counts = np.array([8 * len(data) - ones, ones])
     codes = {"the share of ones among the bits": _even_gains(counts, counts.sum(keepdims=True), 2)}
     for view in VIEWS:
-        words, contexts, _ = _count(_words(data, view), view.width)
-        codes[str(view)] = _even_gains(words, contexts, 2**view.width)
+        codes[str(view)] = _even_gains(*_count(_words(data, view), view.width)[:2], 2**view.width)
     return _mixture(codes)
 
 
@@ -116,21 +117,31 @@ def _words(data: Bytes, view: View) -> Words:
     return words
 
 
-def _count(words: Words, width: int) -> tuple[Ints, Ints, Words]:
+def _count(words: Words, width: int) -> tuple[Counts, Counts, Bytes]:
     """How often each word and each context occurs, and the last symbol of each word."""
     words.sort()
-    starts = _starts(words)
-    distinct = words[starts]
-    contexts = starts[_starts(distinct >> width)]
-    end = len(words)
-    return np.diff(starts, append=end), np.diff(contexts, append=end), distinct & (2**width - 1)
+    return _count_sorted(words, np.uint64(width))
 
 
-def _starts(ordered: Words) -> Ints:
-    return np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
+@compiled
+def _count_sorted(words: Words, width: np.uint64) -> tuple[Counts, Counts, Bytes]:
+    size, mask = len(words), (np.uint64(1) << width) - np.uint64(1)
+    counts, contexts = np.empty(size, np.int32), np.empty(size, np.int32)
+    endings = np.empty(size, np.uint8)
+    word = context = word_start = context_start = 0
+    for end in range(1, size + 1):
+        last = np.uint64(words[end - 1])
+        differs = last ^ np.uint64(words[end]) if end < size else ~np.uint64(0)
+        if differs:
+            counts[word], endings[word] = end - word_start, last & mask
+            word, word_start = word + 1, end
+            if differs >> width:
+                contexts[context] = end - context_start
+                context, context_start = context + 1, end
+    return counts[:word], contexts[:context], endings[:word]
 
 
-def _rising(counts: Ints, firsts: Floats) -> Floats:
+def _rising(counts: Counts, firsts: Floats) -> Floats:
     """Σ log a·(a + 1)·…·(a + count − 1) over the counts, for each a of `firsts`."""
     from scipy.special import gammaln
 
@@ -149,7 +160,7 @@ def _rising(counts: Ints, firsts: Floats) -> Floats:
     return logs
 
 
-def _even_gains(words: Ints, contexts: Ints, alphabet: int) -> Floats:
+def _even_gains(words: Counts, contexts: Counts, alphabet: int) -> Floats:
     """The nats that each pseudocount saves, against equal odds for all symbols."""
     logs = _rising(words, _PSEUDOCOUNTS) - _rising(contexts, alphabet * _PSEUDOCOUNTS)
     return logs + int(contexts.sum()) * math.log(alphabet)

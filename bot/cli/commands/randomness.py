@@ -66,7 +66,7 @@ def randomness(
     level: Annotated[float, typer.Option(help="The false-alarm rate of the verdict.")] = 0.01,
     first: Annotated[
         int | None,
-        typer.Option(min=1, max=2**26, metavar="N", help="Test this many bytes at most."),
+        typer.Option(min=1, max=2**25, metavar="N", help="Test this many bytes at most."),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -86,7 +86,7 @@ def randomness(
     if not saving and MAX_WEIGHTED_BITS >= bits > MAX_WORDS // (depth + 1):
         raise InputError(f"For {bits:,} bits, lower --depth to {MAX_WORDS // bits - 1}.")
     with progress_bar() as progress:
-        name = cast("StatisticName", statistic.value)
+        name: StatisticName = statistic.value
         how = name, Universal(depth=depth), simulations, partial(progress, "Simulating")
         if isinstance(content, bytes):
             memory, evidence = None, judge_bytes(content, *how)

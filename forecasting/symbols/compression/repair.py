@@ -9,10 +9,12 @@ import heapq
 import numpy as np
 
 from forecasting.arrays import Ints
-from forecasting.compiled import compiled
+from forecasting.compiled import compiled, inlined
 
 _GONE = -1
 _SHIFT = 32
+# How many symbols at the end of the final text may be the start of one longer phrase.
+_OPEN_END = 32
 
 # Minus the count, the pair, and the bounds of its places in the pool.
 Entry = tuple[int, int, int, int]
@@ -83,15 +85,53 @@ def grammar(symbols: Ints, alphabet: int) -> tuple[Ints, Ints]:
 
 
 @compiled
+def _phrases(rules: Ints, text: Ints, alphabet: int) -> tuple[Ints, Ints]:
+    """For each symbol of the grammar, a place in the series where it stands, and its length."""
+    count = alphabet + len(rules) // 2
+    starts, lengths, place = np.zeros(count, np.int64), np.ones(count, np.int64), 0
+    for rule in range(count - alphabet):
+        lengths[alphabet + rule] = lengths[rules[2 * rule]] + lengths[rules[2 * rule + 1]]
+    for symbol in text:
+        starts[symbol], place = place, place + lengths[symbol]
+    for rule in range(count - alphabet - 1, -1, -1):
+        left, right, start = rules[2 * rule], rules[2 * rule + 1], starts[alphabet + rule]
+        starts[left], starts[right] = start, start + lengths[left]
+    return starts, lengths
+
+
+@inlined
+def _ends_with(symbols: Ints, start: int, length: int) -> bool:
+    """Whether the `length` symbols from `start` on equal the last ones."""
+    same = 0
+    while same < length and symbols[start + same] == symbols[len(symbols) - length + same]:
+        same += 1
+    return same == length
+
+
+@compiled
 def repair_bits(symbols: Ints, alphabet: int) -> float:
-    """The grammar's length in an adaptive arithmetic code, given the length of the series."""
+    """The grammar's length in an adaptive arithmetic code, given the length of the series.
+
+    A decoder stops at that length, so any phrase that begins with the rest may end the text.
+    Without that, a continuation would gain nothing until it had completed a phrase.
+    """
     rules, text = grammar(symbols, alphabet)
-    made = len(rules) // 2
+    starts, lengths = _phrases(rules, text, alphabet)
+    made, total, rest = len(rules) // 2, len(rules) + len(text), len(symbols)
     counts = np.zeros(alphabet + made)
-    bits = np.log2((made + 1.0) * (made + 2.0))
-    for place in range(len(rules) + len(text)):
+    bits, log_odds = np.log2((made + 1.0) * (made + 2.0)), -np.inf
+    for place in range(total):
         symbol = rules[place] if place < len(rules) else text[place - len(rules)]
         known = alphabet + min(place // 2, made)
+        if place >= max(len(rules), total - _OPEN_END):
+            weight = counts[symbols[-1]] + 1 if rest == 1 else 0.0
+            for phrase in range(alphabet, known):
+                if lengths[phrase] >= rest and _ends_with(symbols, starts[phrase], rest):
+                    weight += counts[phrase] + 1
+            if weight > 0:
+                log_odds = np.logaddexp2(log_odds, np.log2(weight / (place + known)) - bits)
+        if place >= len(rules):
+            rest -= lengths[symbol]
         bits -= np.log2((counts[symbol] + 1) / (place + known))
         counts[symbol] += 1
-    return float(bits)
+    return float(-log_odds if total else bits)
