@@ -12,8 +12,26 @@ def to_json(content: object) -> str:
 
     >>> to_json([np.float64("nan")]).split()
     ['[', 'null', ']']
+    >>> print(to_json({"edges": np.array([1.0, np.inf]), "notes": []}))
+    {
+      "edges": [1.0, null],
+      "notes": []
+    }
     """
-    return json.dumps(_plain(content), indent=2, allow_nan=False)
+    return _text(content, "\n")
+
+
+def _text(value: object, newline: str) -> str:
+    """An array stays on one line: a long forecast has millions of numbers."""
+    inner = newline + "  "
+    if isinstance(value, Mapping) and value:
+        pairs = (f"{json.dumps(str(key))}: {_text(item, inner)}" for key, item in value.items())
+        return f"{{{inner}{f',{inner}'.join(pairs)}{newline}}}"
+    if isinstance(value, list | tuple) and value:
+        return f"[{inner}{f',{inner}'.join(_text(item, inner) for item in value)}{newline}]"
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and np.isfinite(value).all():
+        return json.dumps(value.tolist())
+    return json.dumps(_plain(value), allow_nan=False)
 
 
 def _plain(value: object) -> object:

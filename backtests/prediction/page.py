@@ -11,6 +11,8 @@ from backtests.pages import charts
 from backtests.pages.page import Chart, Code, Page, Section
 from backtests.prediction import words
 from backtests.prediction.result import Prediction
+from forecasting.arrays import Floats
+from forecasting.density import Density
 
 PAGE = "forecast.html"
 _DENSITY_CELLS = 120
@@ -45,7 +47,7 @@ def prediction_page(prediction: Prediction) -> Page:
 
 def _fan_chart(prediction: Prediction) -> Any:
     series, count = prediction.series, len(prediction.steps)
-    past = series[-min(max(40, 3 * count), charts.MAX_POINTS) :]
+    past = series[-min(max(20, 3 * count), charts.MAX_POINTS) :]
     before: list[Any] = list(range(1 - len(past), 1))
     after: list[Any] = list(range(count + 1))
     dated = past.times is not None and prediction.times is not None
@@ -72,18 +74,25 @@ def _fan_chart(prediction: Prediction) -> Any:
 
 
 def _density_chart(prediction: Prediction) -> Any:
-    """The first, middle and last step. An atom shows as a spike one cell wide."""
+    """The first, middle and last step, without their far tails."""
     count = len(prediction.steps)
-    chosen = {k: prediction.steps[k] for k in (0, (count - 1) // 2, count - 1)}
-    ends = np.array([step.interval(0.998) for step in chosen.values()])
-    margin = 0.03 * float(np.ptp(ends)) or 1e-3 * max(float(np.abs(ends).max()), 1e-9)
-    edges = np.linspace(ends.min() - margin, ends.max() + margin, _DENSITY_CELLS + 1)
     figure = charts.new_figure("Probability density", "Value", 280)
-    for k, step in chosen.items():
+    for k in dict.fromkeys((0, (count - 1) // 2, count - 1)):
+        step = prediction.steps[k]
+        edges = _shown_edges(step)
         heights = np.diff([step.cdf(edge) for edge in edges]) / np.diff(edges)
-        middles = (edges[:-1] + edges[1:]) / 2
-        figure.add_scatter(x=middles, y=heights, name=f"Step {k + 1}", line_shape="hvh")
+        outline = {"x": np.repeat(edges, 2), "y": np.pad(np.repeat(heights, 2), 1)}
+        figure.add_scatter(**outline, name=f"Step {k + 1}", mode="lines")
     line = {"color": charts.GREY, "dash": "dash"}
     figure.add_vline(x=prediction.series.values[-1], line=line, name="Last value", showlegend=True)
-    figure.update_layout(showlegend=True)
+    figure.update_layout(showlegend=True, yaxis_exponentformat="power")
     return figure
+
+
+def _shown_edges(step: Density) -> Floats:
+    """The density's own bins if they can be drawn. Otherwise an atom is a spike one cell wide."""
+    low, high = step.interval(0.998)
+    if len(step.edges) <= _DENSITY_CELLS and np.diff(step.edges).all():
+        return np.unique(np.clip(step.edges, low, high))
+    margin = 0.03 * (high - low) or 1e-3 * max(abs(low), 1e-9)
+    return np.unique(np.linspace(low - margin, high + margin, _DENSITY_CELLS + 1))
