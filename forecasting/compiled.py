@@ -1,11 +1,15 @@
 """The decorators that compile a function with numba and cache the result on disk."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# The releases whose cached code is known to need no more than `_load_cached` sets up.
+_LOADS_WITHOUT_COMPILER = numba.version_info[:2] <= (0, 68)
 
 
 def compiled(function: F) -> F:
@@ -37,7 +41,22 @@ def _compile(function: F, **options: Any) -> F:
         ]
         stamps = dict.fromkeys(other._source_stamp for other in imported if other is not None)
         index._source_stamp = (index._source_stamp, *stamps)
+        if _LOADS_WITHOUT_COMPILER:
+            cache = cast(Any, kernel)._cache
+            cache.load_overload = partial(_load_cached, cache)
     return cast(F, kernel)
+
+
+def _load_cached(cache: Any, signature: object, context: object) -> object:
+    """numba's own loader first imports its whole compiler and SciPy, which slows every start."""
+    # Cached code links to the symbols that these two register.
+    import numba.cpython.hashing  # noqa: F401
+    from numba.core.runtime.nrt import rtsys
+
+    rtsys.initialize(context)
+    with cache._guard_against_spurious_io_errors():
+        return cache._load_overload(signature, context)
+    return None
 
 
 def _cache_index(kernel: object) -> Any:

@@ -46,6 +46,9 @@ def print_notes(notes: Iterable[str]) -> None:
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     """Yield `report(stage, done, total)`, which draws a bar for each stage on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda stage, done, total: None
+        return
     from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 
     screen = console(stderr=True)
