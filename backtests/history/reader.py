@@ -53,9 +53,8 @@ def read(
     with _reading(source, options, instrument) as job:
         rows, timing = read_rows(load_table(source, job), job)
         if timing is None:
-            raise InputError(
-                _unread_dates(rows) or "It has no column of dates. If it does, give --layout."
-            )
+            reason = _unread_dates(rows) or "It has no column of dates. If it does, give --layout."
+            raise InputError(" ".join([reason, *job.notes[:1]]))
         bars, header = _bars(rows, timing, job, strict), (c.title for c in rows.table.columns)
         return Reading(bars, tuple(job.steps), job.instrument, tuple(header))
 

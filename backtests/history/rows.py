@@ -52,7 +52,8 @@ def read_rows(table: Table, job: Job) -> tuple[Rows, Timing | None]:
         raise InputError("It has no rows of values.")
     timing = find_times(table, job)
     if timing is None and len(table) == 1 and len(table.columns) > 2:
-        raise InputError("It has one row and no dates. Put each value on a line of its own.")
+        reason = "It has one row and no dates; a series needs a line for each value."
+        raise InputError(" ".join([reason, *job.notes[:1]]))
     times = None if timing is None else timing.stamps.times
     timed = np.full(len(table), True) if times is None else times != NO_TIME
     rest = table.without(timing.used + timing.spare) if timing else table

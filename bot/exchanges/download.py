@@ -1,5 +1,6 @@
 """Fetching candles into a file, and adding to one that an earlier download left."""
 
+import zlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -25,6 +26,7 @@ MAX_CANDLES = 20_000_000
 DEFAULT_FOLDER = Path("data")
 _DEFAULT_INSTRUMENT = Instrument("EUR", "USD")
 _SAME_MARKET = 0.05
+_WORTH_KEEPING = 5_000
 _HEADER = ("time", "open", "high", "low", "close", "volume")
 
 
@@ -80,8 +82,8 @@ class Download:
 def fetch(venue: Venue, request: Request, progress: Progress = silent) -> Download:
     """Fetch what the file lacks before and after its bars, and replace it in one step.
 
-    If that fails part of the way, an existing file stays as it is. The candles that did arrive
-    wait in a file beside it, and the next run goes on from them.
+    If that fails part of the way, an existing file stays as it is. If many candles had arrived,
+    they wait in a file beside it, and the next run goes on from them.
     """
     venue.timeframe_key(request.timeframe)
     make_folder(request.path.parent)
@@ -91,14 +93,14 @@ def fetch(venue: Venue, request: Request, progress: Progress = silent) -> Downlo
     own, pages = _rows(request.earlier), [saved]
     try:
         for since, until in _spans(venue, request, now):
-            resumed = _resumed(since, until, saved, request.timeframe)
+            resumed = _resumed(since, until, saved)
             for page in venue.pages(
                 symbol, request.timeframe, resumed, until, now=now, progress=progress
             ):
                 pages.append(page)
     except (VenueError, KeyboardInterrupt) as error:
         fetched = to_bars(pages, request.timeframe)
-        if not len(fetched):
+        if len(fetched) < _WORTH_KEEPING:
             raise
         write_bars(fetched, spare)
         if isinstance(error, KeyboardInterrupt):
@@ -112,6 +114,8 @@ def fetch(venue: Venue, request: Request, progress: Progress = silent) -> Downlo
     if not len(bars):
         reach = f" It serves only its newest {venue.quirks.page}." * venue.quirks.newest_only
         raise InputError(f"{venue.name} has no closed {symbol} candles in that period.{reach}")
+    if request.earlier is not None and request.earlier.volume is None:
+        bars = replace(bars, volume=None)
     if not np.array_equal(_rows(bars), own):
         write_bars(bars, request.path)
     spare.unlink(missing_ok=True)
@@ -120,7 +124,9 @@ def fetch(venue: Venue, request: Request, progress: Progress = silent) -> Downlo
 
 
 def _label(venue: Venue, request: Request) -> str:
-    return f"{venue.name}-{request.symbol.replace('/', '')}-{timeframe_name(request.timeframe)}"
+    """Kept candles serve only the same request, of which they are then an unbroken start."""
+    asked = (venue.name, request.symbol, request.timeframe, request.since, request.until)
+    return f"{zlib.crc32(repr(asked).encode()):08x}"
 
 
 def _earlier(path: Path, instrument: Instrument, timeframe: int | None) -> Bars | None:
@@ -129,10 +135,10 @@ def _earlier(path: Path, instrument: Instrument, timeframe: int | None) -> Bars 
         return None
     reading = read(path, instrument=instrument)
     bars = reading.bars
-    if reading.header != _HEADER or bars.volume is None:
+    if tuple(name.lower() for name in reading.header) not in (_HEADER, _HEADER[:-1]):
         raise InputError(
             f"{path} does not have just the columns {', '.join(_HEADER)}, so it cannot be "
-            "resumed. Name another file, or run data convert on it first."
+            "resumed. Name another file."
         )
     if timeframe is not None and len(bars) > 1:
         steps = np.diff(bars.times)
@@ -145,9 +151,10 @@ def _earlier(path: Path, instrument: Instrument, timeframe: int | None) -> Bars 
 
 
 def _rows(bars: Bars | None) -> Floats:
-    if bars is None or bars.volume is None:
-        return np.empty((0, 6))
-    columns = (bars.open, bars.high, bars.low, bars.close, bars.volume)
+    if bars is None:
+        return np.empty((0, len(_HEADER)))
+    volume = np.zeros(len(bars)) if bars.volume is None else bars.volume
+    columns = (bars.open, bars.high, bars.low, bars.close, volume)
     return np.column_stack([bars.times // MILLISECOND, *columns])
 
 
@@ -168,18 +175,17 @@ def _spans(venue: Venue, request: Request, now: int) -> list[tuple[int | None, i
     return spans
 
 
-def _resumed(since: int | None, until: int | None, saved: Floats, timeframe: int) -> int | None:
-    """Where to go on, if the candles of a failed run cover the start of a span."""
+def _resumed(since: int | None, until: int | None, saved: Floats) -> int | None:
+    """Where to go on, after the candles that a failed run kept."""
     times = saved[:, 0].astype(np.int64) * MILLISECOND
     if since is None:
         return None
     times = times[(times >= since) & (times <= (until or times.max(initial=0)))]
-    return int(times[-1]) if len(times) and times[0] < since + timeframe else since
+    return int(times[-1]) if len(times) else since
 
 
 def _wanted(bars: Bars, request: Request) -> Bars:
-    first = request.since
-    return bars.between(0 if first is None else first, request.until or 2**63 - 1)
+    return bars.between(request.since or 0, request.until or 2**63 - 1)
 
 
 def _check_same_market(fetched: Bars, request: Request) -> None:

@@ -155,9 +155,8 @@ class Venue:
             yield rows[(rows[:, 0] >= first) & (rows[:, 0] <= last)]
             if self.quirks.newest_only or (self.quirks.skips_ahead and not len(rows)):
                 return
-            cursor = (
-                max(cursor, int(rows[:, 0].max())) + step if len(rows) else cursor + page * step
-            )
+            newest = int(rows[:, 0].max(initial=-1))
+            cursor = newest + step if newest >= cursor else cursor + page * step
             progress(f"{symbol} from {self.name}", min(cursor, last) - first, last - first)
 
     def _fetch_page(self, symbol: str, key: str, since: int) -> Floats:

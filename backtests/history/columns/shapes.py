@@ -59,6 +59,10 @@ def _extremes(columns: list[Floats]) -> tuple[float, tuple[int, ...]]:
     top, bottom = rows.max(axis=1), rows.min(axis=1)
     if not len(rows) or np.median(top - bottom) > 0.5 * np.median(np.abs(top)):
         return 0.0, ()
+    # A lot size of 1 beside three prices is not their low.
+    steady = (np.ptp(rows, axis=0) == 0) & (rows[0] % 1 == 0)
+    if len(rows) > 2 and steady.sum() == 1 and (rows == rows[:, steady]).sum() == len(rows):
+        return 0.0, ()
     shares = [((rows[:, h] == top) & (rows[:, k] == bottom)).mean() for h, k in _EXTREMES]
     return float(max(shares)), _EXTREMES[int(np.argmax(shares))]
 

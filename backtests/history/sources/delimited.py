@@ -16,7 +16,7 @@ from backtests.history.columns.names import meaning_of
 from backtests.history.job import Job, counted, quoted
 from backtests.history.sources.fields import SPACES, VALUES, Look, join, look_of, split
 from backtests.history.sources.outline import SEPARATORS, Outline, find_outline, find_separator
-from backtests.history.sources.ragged import even_lines, rejoined
+from backtests.history.sources.ragged import even_lines, rejoined, width_when_rejoined
 from backtests.history.table import Column, Table
 from forecasting.arrays import Ints
 from forecasting.errors import InputError
@@ -102,6 +102,10 @@ def _fit_header(outline: Outline, lines: list[str]) -> Outline:
     rows = [(line, split(line, outline.separator)) for line in lines]
     line, row = next((pair for pair in rows if len(pair[1]) == outline.width), rows[0])
     looks = [look_of(field) for field in row]
+    if not names and outline.separator == "," and looks[0] is Look.DATE:
+        return replace(
+            outline, width=width_when_rejoined(list(filter(None, lines))) or outline.width
+        )
     if not names or len(names) == outline.width:
         return outline
     if len(names) > outline.width:

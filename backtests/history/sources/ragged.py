@@ -62,6 +62,21 @@ def rejoined(line: str, width: int) -> list[str] | None:
     return None
 
 
+def width_when_rejoined(lines: list[str]) -> int | None:
+    """With no header to count by, commas are inside numbers only if that gives four like prices."""
+    for pattern, comma in ((_GROUPED, ""), (_DECIMAL_COMMA, ".")):
+        widths = []
+        for line in lines:
+            found = [one.strip(" $").replace(",", comma) for one in pattern.findall(line)]
+            prices = [float(one) for one in found[:4]]
+            alike = len(prices) == 4 and 0 < max(prices) < 1.3 * min(prices)
+            if alike and '"' not in line and (comma or "." in found[0] + found[1] + found[2]):
+                widths.append(len(split(pattern.sub(r'"\g<0>"', line), ",")))
+        if widths and len(widths) >= 0.6 * len(lines):
+            return max(widths, key=widths.count)
+    return None
+
+
 def _records(source: io.BytesIO, separator: str, width: int) -> Iterator[bytes]:
     """Lines, with a quoted line break made a space. A stray quote swallows no row."""
     for line in source:

@@ -347,6 +347,12 @@ LAYOUTS = {
     "unquoted decimal commas": Layout(
         "Date,Open,High,Low,Close", ISO + "~{o:.5f}~{h:.5f}~{l:.5f}~{c:.5f}", european=True
     ),
+    "unquoted thousands without a header": Layout(
+        "", ISO + ",{o:,.2f},{h:,.2f},{l:,.2f},{c:,.2f},{v:,}", **COIN
+    ),
+    "unquoted decimal commas without a header": Layout(
+        "", "{t:%Y^%m^%d~%H:%M}~{o}~{h}~{l}~{c}~{v}", european=True
+    ),
     "Finnish": Layout("Aika;Ylin;Alin;Päätös;Avaus", ISO + ";{h};{l};{c};{o}", encoding="cp1252"),
     "Greek": Layout(
         "Ημερομηνία,Άνοιγμα,Υψηλό,Χαμηλό,Κλείσιμο,Όγκος",
