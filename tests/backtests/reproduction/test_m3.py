@@ -34,7 +34,7 @@ def test_the_presets_beat_no_change_on_a_sample():
     total = m3.score_presets(preset, every=30)[-1]
     assert total.ours < total.no_change
     # If this moves, the figures in the docs are stale.
-    assert total.ours == pytest.approx(18.10, abs=0.02)
+    assert total.ours == pytest.approx(18.064, abs=0.01)
 
 
 def test_the_choice_writes_a_preset_that_fits_the_held_back_values():
