@@ -8,6 +8,7 @@ its end it is compared, and the next begins in an empty database.
 
 import argparse
 import itertools
+import logging
 import multiprocessing
 import random
 import signal
@@ -89,6 +90,7 @@ def main():
     parser.add_argument("--kills", type=int, default=500, help="on each kind of database")
     parser.add_argument("--seed", type=int, default=time.time_ns() % 10**6)
     options = parser.parse_args()
+    logging.disable()
     differing = 0
     with tempfile.TemporaryDirectory() as folder, Cluster() as cluster:
         for name, new in (("SQLite", sqlite_files(folder)), ("PostgreSQL", cluster.new_database)):

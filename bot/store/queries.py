@@ -16,6 +16,8 @@ from forecasting.density import Density
 from forecasting.series import Series
 
 _ROWS_A_PIECE = 2000
+# Asked for several times a second, so built only once.
+_WAITING = select(tables.commands).where(~tables.commands.c.done).order_by(tables.commands.c.id)
 
 
 class Queries:
@@ -35,8 +37,7 @@ class Queries:
 
     def commands(self) -> Sequence[Any]:
         """Those not yet done, oldest first."""
-        table = tables.commands
-        return self._all(select(table).where(~table.c.done).order_by(table.c.id))
+        return self._all(_WAITING)
 
     def notices(self, count: int) -> Sequence[Any]:
         return self._all(select(tables.notices).order_by(tables.notices.c.id.desc()).limit(count))

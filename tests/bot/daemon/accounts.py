@@ -4,6 +4,7 @@ import threading
 import time
 from contextlib import contextmanager, suppress
 
+import numpy as np
 from sqlalchemy import create_engine, select, text
 
 from backtests.history.bars import Market
@@ -42,6 +43,13 @@ def steady_market():
     """Prices that are the same to the bit on every machine, as random ones are not."""
     closes = [(11_000 + row * row * 7 % 53) / 10_000 for row in range(70)]
     return Market(Instrument("EUR", "USD"), make_bars(closes))
+
+
+def drifting_market(count):
+    """Rises each morning and falls each afternoon, enough to be worth a careful rule's costs."""
+    drift = np.where(np.arange(count) % 24 < 12, 5e-4, -5e-4)
+    changes = np.random.default_rng(0).normal(drift, 5e-4)
+    return Market(Instrument("EUR", "USD"), make_bars(1.1 * np.exp(np.cumsum(changes))))
 
 
 def replayer(database, settings, markets, until=None, speed=None, alerts=None, stop=None):

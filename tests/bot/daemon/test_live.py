@@ -7,11 +7,13 @@ from backtests.clock import HOUR, iso
 from backtests.history.bars import Market
 from backtests.instruments import Instrument
 from backtests.run import backtest
+from backtests.settings import Settings
 from bot.daemon.export import paper_result
+from bot.settings.loading import load_tables
 from bot.store.address import Address
 from bot.store.reader import Reader
 from forecasting.errors import InputError
-from tests.bot.daemon.accounts import quick, rows_of
+from tests.bot.daemon.accounts import drifting_market, quick, rows_of
 from tests.bot.exchanges.stand_ins import Bitstamp, Kraken
 from tests.support import random_market, write_bars
 
@@ -106,6 +108,17 @@ def test_a_model_of_several_series_reads_the_other_instruments(open_desk):
     last = rows_of(desk.database, "bars")[-1]
     assert np.frombuffer(last.others).tolist() == [markets["EUR/USD"].close[60]]
     assert desk.filled_after == [60, 60]
+
+
+def test_the_adaptive_preset_trades_live(open_desk):
+    desk = open_desk({"EUR/USD": drifting_market(720).bars}, start=False)
+    desk.settings = Settings.from_tables(load_tables("adaptive", ["costs.profile=raw"], {}))
+    desk.server.now, desk.server.spread = int(desk.times[700]), 0.00002
+    desk.start()
+    for row in range(700, 715):
+        desk.after_close(row)
+    assert {fill.units > 0 for fill in desk.fills} == {True, False}
+    assert "expected move" in desk.status.positions[0].why
 
 
 def test_after_downtime_it_closes_what_is_overdue_at_todays_price(open_desk):

@@ -17,6 +17,7 @@ from bot.store.address import Address
 from bot.store.reader import Reader
 from forecasting.errors import InputError
 from tests.bot.daemon.accounts import (
+    drifting_market,
     end_state,
     execute,
     quick,
@@ -92,6 +93,15 @@ def test_every_preset_equals_its_backtest_through_a_restart(preset, sqlite, monk
     assert replayer(sqlite, settings, markets, until=3).run() == "stopped"
     replayer(sqlite, settings, markets).run()
     assert assert_equals_the_backtest(sqlite, settings, markets, exact=False).summary.bars == 6
+
+
+def test_adaptive_keeps_its_state_and_its_band_through_restarts(database):
+    settings = Settings.from_tables(load_tables("adaptive", ["costs.profile=raw"], {}))
+    markets = [drifting_market(settings.model.warmup + 300)]
+    for until in (1, 100, 270, None):
+        replayer(database, settings, markets, until).run()
+    summary = assert_equals_the_backtest(database, settings, markets).summary
+    assert 10 < summary.orders < summary.bars
 
 
 def test_a_checkpoint_of_another_release_is_rebuilt_from_the_bars(sqlite):
