@@ -18,6 +18,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# A test must never reach a developer's own paper account or alerts.
+for name in ("ENTROPIP_DB", "ENTROPIP_ALERTS", "ENTROPIP_TOKEN"):
+    os.environ.pop(name, None)
+
 
 @pytest.fixture(scope="session")
 def real_data():

@@ -15,6 +15,12 @@ _SECONDS = 2.0
 _KIND = 0x656E7470
 _SCHEMA = "(hashtext(current_schema()) & 2147483647)"
 _TAKE = text(f"SELECT pg_try_advisory_lock({_KIND}, {_SCHEMA})")
+# By default a server takes two hours to free the lock of a machine that has lost its power.
+_KEEP_ALIVE = text(
+    "SELECT set_config('tcp_keepalives_idle', '20', false),"
+    " set_config('tcp_keepalives_interval', '5', false),"
+    " set_config('tcp_keepalives_count', '4', false)"
+)
 _HELD = text(
     "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND granted"
     " AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
@@ -39,6 +45,7 @@ def take_lock(connection: Connection, address: Address, held: ExitStack) -> None
         return
     deadline = time.monotonic() + _SECONDS
     with connection.begin():
+        connection.execute(_KEEP_ALIVE)
         while not connection.scalar(_TAKE):
             if time.monotonic() > deadline:
                 raise AccountInUse(address)

@@ -1,12 +1,16 @@
 """No order is doubled or made on bad data, whatever the venue answers."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from bot.daemon.live import clock
+from backtests.clock import SECOND
+from backtests.settings import Settings
+from bot.daemon.live import clock, feed
 from tests.bot.daemon.accounts import rows_of
+from tests.support import random_market
 
 PAIR = "EUR/USD"
 COLUMNS = ("times", "open", "high", "low", "close")
@@ -47,6 +51,23 @@ def test_a_failing_request_delays_the_order_and_never_doubles_it(open_desk, faul
     assert desk.filled_after == [60]
 
 
+@pytest.mark.parametrize(("back_after", "filled_after"), [((60, 600), [60]), ((61, 2400), [])])
+def test_an_order_left_waiting_fills_once_or_lapses(
+    open_desk, monkeypatch, back_after, filled_after
+):
+    monkeypatch.setattr(feed, "_QUOTE_LIFE", 0)
+    desk = open_desk()
+    desk.server.fail("ok", *["503"] * 100, path="Ticker")
+    desk.after_close(60)
+    assert (desk.fills, desk.status.positions[0].waiting_units != 0) == ([], True)
+    desk.stop()
+    desk.server.faults.clear()
+    desk.start()
+    desk.after_close(*back_after)
+    desk.poll()
+    assert (desk.filled_after, desk.status.positions[0].waiting_units) == (filled_after, 0)
+
+
 def test_time_outs(open_desk):
     desk = open_desk(timeout=1.0)
     desk.server.fail("timeout", path="OHLC")
@@ -54,6 +75,33 @@ def test_time_outs(open_desk):
     desk.after_close(60)
     desk.poll()
     assert (desk.server.faults, desk.filled_after) == ([], [60])
+
+
+def test_replies_recorded_from_kraken(open_desk, real_data):
+    candles, ticker = (
+        json.loads((real_data / "exchange" / f"kraken_{name}.json").read_text("utf-8"))
+        for name in ("ohlc", "ticker")
+    )
+    rows = next(iter(candles["result"].values()))
+    prices = next(iter(ticker["result"].values()))
+    last = float(rows[-2][4])
+    prices["b"][0], prices["a"][0] = str(last - 0.05), str(last + 0.05)
+    desk = open_desk({"BTC/USD": random_market(count=70).bars}, start=False)
+    desk.settings = Settings.from_tables({"data": {"timeframe": "1m"}, "rule": {"threshold": 0}})
+    usual = desk.server.answer
+    recorded = {"OHLC": rows, "Ticker": prices}
+    desk.server.answer = lambda path, query: (
+        {"error": [], "result": {"XXBTZUSD": recorded[name]}}
+        if (name := path.rpartition("/")[2]) in recorded
+        else usual(path, query)
+    )
+    desk.server.now = (rows[-1][0] - 30) * SECOND
+    desk.start()
+    desk.poll()
+    desk.server.now = (rows[-1][0] + 5) * SECOND
+    desk.poll()
+    assert desk.closes == [float(row[4]) for row in rows[:-1]]
+    assert [fill.price for fill in desk.fills] == [pytest.approx(last)]
 
 
 def test_an_outage_is_alerted_once_and_so_is_its_end(open_desk):

@@ -79,6 +79,11 @@ def test_a_second_daemon_is_refused(database):
         assert (status_of(database).bars, status_of(database).health.daemon) == (1, "running")
 
 
+def test_postgresql_soon_notices_a_holder_that_has_vanished(postgresql):
+    with Writer(Address.parse(postgresql)) as writer, writer.reading() as queries:
+        assert int(queries.connection.exec_driver_sql("SHOW tcp_keepalives_idle").scalar()) < 60
+
+
 def test_a_writer_whose_state_is_outdated_is_stopped(account):
     with Writer(Address.parse(account)) as writer:
         with writer.reading() as queries:
