@@ -136,7 +136,7 @@ def test_longer_bars_equal_those_of_pandas(timeframe):
 
 
 def test_a_longer_bar_never_ends_before_its_close_is_known():
-    frame = sample_frame("4h", start="2023-03-13 02:00")
+    frame = sample_frame("4h", decimals=9, start="2023-03-13 02:00")
     bars = read_bars(frame, ReadOptions(timeframe="1d"))
     known = {
         close: time.value + 4 * HOUR for close, time in zip(frame.close, frame.time, strict=True)

@@ -20,7 +20,7 @@ def trading_weeks(zone="America/New_York", hours=0):
     """Hours from Sunday to Friday at 17:00 in New York, on a clock `hours` ahead of `zone`."""
     frame = sample_frame(count=24 * 28, start="2023-01-02")
     local = frame.time.dt.tz_localize("UTC").dt.tz_convert
-    hour = local("America/New_York").dt.dayofweek * 24 + local("America/New_York").dt.hour
+    hour = local("America/New_York").dt.day_of_week * 24 + local("America/New_York").dt.hour
     frame["time"] = local(zone).dt.tz_localize(None) + (frame.time[1] - frame.time[0]) * hours
     return frame[~hour.between(4 * 24 + 17, 6 * 24 + 16)]
 
@@ -112,7 +112,9 @@ def test_a_wrong_option_is_named(option, entropip):
 def test_other_commands_read_through_the_same_options(entropip, tmp_path):
     frame = sample_frame("15min", count=800).assign(symbol="GBPUSD")
     frame[["open", "high", "low", "close"]] *= 100_000
-    frame.round().to_csv(tmp_path / "export.csv", sep=";", index=False)
+    frame.round(dict.fromkeys(frame.columns[1:5], 0)).to_csv(
+        tmp_path / "export.csv", sep=";", index=False
+    )
     run = ("--data", "export.csv", "--set", "model.window=50", "--json", "--timeframe", "1h")
     assert "--scale 0.00001" in entropip("backtest", *run).err
     assert 100 < entropip("backtest", *run, "--scale", "0.00001").json["bars"] <= 200
