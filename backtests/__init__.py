@@ -16,30 +16,37 @@ if TYPE_CHECKING:
     from backtests.result import Result
     from backtests.run import backtest
     from backtests.settings import Settings
+    from backtests.sweeps import Grid, SweepResult, sweep
 
 __all__ = [
     "Bars",
     "Evaluation",
+    "Grid",
     "Instrument",
     "Market",
     "Result",
     "Settings",
+    "SweepResult",
     "backtest",
     "evaluate",
     "read_bars",
+    "sweep",
     "write_outputs",
 ]
 
 _HOMES = {
     "Bars": "history.bars",
     "Evaluation": "evaluation",
+    "Grid": "sweeps",
     "Instrument": "instruments",
     "Market": "history.bars",
     "Result": "result",
     "Settings": "settings",
+    "SweepResult": "sweeps",
     "backtest": "run",
     "evaluate": "evaluation",
     "read_bars": "history.reader",
+    "sweep": "sweeps",
     "write_outputs": "outputs",
 }
 

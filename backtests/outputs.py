@@ -10,7 +10,9 @@ import pandas as pd
 
 from backtests.atomic import replacing, write_text
 from backtests.json_text import to_json
+from backtests.report.robustness import checked_verdict
 from backtests.result import Result
+from backtests.statistics.artefacts import break_even_bp
 
 _ROWS_A_BATCH = 100_000
 
@@ -21,7 +23,8 @@ def summary_content(result: Result) -> dict[str, Any]:
         **asdict(result.summary),
         "currency": result.settings.account.currency,
         "costs_by_kind": asdict(result.trading.costs),
-        "verdict": asdict(result.verdict),
+        "break_even_bp": break_even_bp(result),
+        "verdict": asdict(checked_verdict(result)),
         "notes": result.replay.notes,
     }
 

@@ -1,5 +1,7 @@
 """The report's section on signs of an artefact, and on the cost at which a run breaks even."""
 
+from dataclasses import replace
+
 from backtests.pages.page import Bullets, Grid, Section
 from backtests.report.words import money
 from backtests.result import Result
@@ -10,10 +12,12 @@ from backtests.statistics.artefacts import (
     traded_value,
     without_rollover,
 )
+from backtests.statistics.verdict import Verdict
 from strategies.rule import BASIS_POINTS
 
 _TITLE = "Artefact checks and break-even cost"
 _HEADER = ("Check", "Profit before costs", "t", "Profit after costs", "t")
+_WARNING = "Warning: most of the profit"
 # A profit "goes" when less than this share of it is left.
 _SURVIVES = 0.5
 
@@ -31,6 +35,16 @@ def robustness_section(result: Result) -> Section:
     return Section(_TITLE, [Grid(_HEADER, rows), Bullets(lines)])
 
 
+def checked_verdict(result: Result) -> Verdict:
+    """The result's verdict. One that claims an edge also names any sign of an artefact."""
+    verdict = result.verdict
+    if verdict.finding != "possible edge":
+        return verdict
+    lines = _findings(Profit.of(result.trading), one_bar_later(result), without_rollover(result))
+    warnings = tuple(line for line in lines if line.startswith(_WARNING))
+    return replace(verdict, details=warnings + verdict.details)
+
+
 def _row(name: str, profit: Profit) -> tuple[str, ...]:
     gross, net = money(profit.gross, signed=True), money(profit.net, signed=True)
     return name, gross, f"{profit.gross_t:z.2f}", net, f"{profit.net_t:z.2f}"
@@ -42,8 +56,8 @@ def _findings(tested: Profit, later: Profit, calm: Profit | None) -> list[str]:
     lines = [
         "Most of the profit remains when entry is one bar later."
         if later.gross >= _SURVIVES * tested.gross
-        else "Warning: most of the profit goes when entry is one bar later. It may come from "
-        "prices that bounce between bid and ask, at which nobody can trade."
+        else f"{_WARNING} goes when entry is one bar later. It needs a prompt fill, and "
+        "may come from prices that bounce between bid and ask, at which nobody can trade."
     ]
     if calm is None:
         lines.append("These bars are too long to leave out 16:00–19:00 New York.")
@@ -51,7 +65,7 @@ def _findings(tested: Profit, later: Profit, calm: Profit | None) -> list[str]:
         lines.append("Most of the profit remains when 16:00–19:00 New York is left out.")
     else:
         lines.append(
-            "Warning: most of the profit is made from 16:00 to 19:00 New York. Spreads widen "
+            f"{_WARNING} is made from 16:00 to 19:00 New York. Spreads widen "
             "then, so bid prices dip and recover without the market moving."
         )
     return lines

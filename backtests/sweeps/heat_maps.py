@@ -45,14 +45,18 @@ def heat_maps_section(result: SweepResult) -> Section:
     sides = [side for side in sides if len(side.names) > 1] or sides[:1]
     text = (
         "Each cell is the median Sharpe ratio, after costs, of the settings in it. "
-        "A real edge is a broad plateau; a lone bright cell is most likely luck."
+        "A lone bright cell is most likely luck. A plateau proves little more, because "
+        "neighbouring settings make nearly the same trades."
     )
     if len(sides) == 1:
         return Section("Sharpe ratio by value", [text, _bars(sides[0], scores)])
     # Where there are too many pairs, those of the keys that matter most are shown.
     sides.sort(key=lambda side: -pd.Series(scores).groupby(side.cells).median().std())
     pairs = sorted(combinations(range(len(sides)), 2), key=max)[:_MAX_MAPS]
-    return Section("Heat maps", [text, *(_map(sides[x], sides[y], scores) for x, y in pairs)])
+    # One scale for all maps, wide enough that a ratio of no use stays pale.
+    reach = max(1.0, float(np.abs(np.quantile(scores, [0.05, 0.95])).max()))
+    maps = (_map(sides[x], sides[y], scores, reach) for x, y in pairs)
+    return Section("Heat maps", [text, *maps])
 
 
 def _side(key: str, values: Values, places: Ints, most: int) -> _Side:
@@ -74,18 +78,19 @@ def _bars(side: _Side, scores: Floats) -> Chart:
     return Chart(figure)
 
 
-def _map(across: _Side, up: _Side, scores: Floats) -> Chart:
+def _map(across: _Side, up: _Side, scores: Floats, reach: float) -> Chart:
     medians = pd.Series(scores).groupby([up.cells, across.cells]).median().unstack().to_numpy()
     figure = charts.new_figure(up.key, across.key, height=130 + 26 * max(len(up.names), 4))
     figure.add_heatmap(
-        z=medians.round(3),
-        zmid=0,
+        z=medians.round(4),
+        zmin=-reach,
+        zmax=reach,
         colorscale=_COLOURS,
         xgap=1,
         ygap=1,
         texttemplate="%{z:.2f}" if len(across.names) <= 12 else None,
         hoverongaps=False,
-        hovertemplate="Sharpe ratio %{z:.2f}<extra></extra>",
+        hovertemplate="%{x} and %{y}: Sharpe ratio %{z:.2f}<extra></extra>",
         colorbar={"thickness": 12, "outlinewidth": 0},
     )
     figure.update_layout(xaxis=across.axis(), yaxis=up.axis())

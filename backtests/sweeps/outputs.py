@@ -42,11 +42,9 @@ def result_rows(result: SweepResult) -> list[dict[str, Any]]:
     ]
 
 
-def write_outputs(result: SweepResult, folder: str | Path) -> None:
-    """Write the tables, the summary, the winner's preset and the report."""
+def write_outputs(result: SweepResult, folder: Path) -> None:
     from backtests.sweeps.report import report_page
 
-    folder = Path(folder)
     # Built first: if one of them fails, an earlier run's files still belong together.
     texts = {
         "results.csv": _results_csv(result),

@@ -8,7 +8,7 @@ import numpy as np
 
 from backtests.progress import Progress
 from backtests.settings import Settings
-from backtests.signals import row_seconds
+from backtests.signals import is_divisible, row_seconds
 from backtests.sweeps.bench import describe, terms_of
 from backtests.sweeps.fingerprint import UsersCode, digest, product_digest
 from backtests.sweeps.variations import SOURCE_TABLES, Variations
@@ -96,6 +96,6 @@ class _Planner:
             key = digest(self._product, code, table, history.digest, period)
             lengths = [len(market.bars) for market in history.markets]
             seconds = sum(length * row_seconds(model, length) for length in lengths)
-            group = Group(key, sum(lengths), seconds, model.sequential)
+            group = Group(key, sum(lengths), seconds, not is_divisible(model, max(lengths)))
             self._by_place[place] = self._by_digest.setdefault(key, group)
         return self._by_place[place]

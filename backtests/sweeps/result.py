@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -67,6 +68,12 @@ class SweepResult:
     def summary(self, row: int) -> Summary:
         """What `backtest` gives for the settings of this row."""
         return summary_of(self.figures[row])
+
+    def write(self, folder: str | Path) -> None:
+        """Write the tables, the summary, the winner's preset and the report."""
+        from backtests.sweeps.outputs import write_outputs
+
+        write_outputs(self, Path(folder))
 
 
 def summary_of(figures: Floats) -> Summary:

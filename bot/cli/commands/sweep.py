@@ -56,7 +56,7 @@ def sweep(
     folder = out or (None if as_json else DEFAULT_FOLDER)
     with open_workers(worker_count) as workers, progress_bar() as progress:
         from backtests import sweeps
-        from backtests.sweeps.outputs import result_rows, summary_content, write_outputs
+        from backtests.sweeps.outputs import result_rows, summary_content
 
         result = sweeps.sweep(
             sweeps.Grid.parse(grid or [], sample, seed),
@@ -68,7 +68,7 @@ def sweep(
         )
         if folder is not None:
             progress("Writing the report", 0, 1)
-            write_outputs(result, folder)
+            result.write(folder)
     print_notes(result.notes)
     if result.reused:
         print_notes([f"{result.reused:,} of {len(result.grid):,} results were already stored."])
@@ -89,12 +89,13 @@ def _print_summary(result: "SweepResult", folder: Path) -> None:
     screen.print(words.subtitle(result), "", sep="\n")
     header, rows = words.leaders(result, _LEADERS)
     names = (name.replace(".", ".\n") for name in header)
-    leaders = Table(*(Column(name, justify="right", overflow="fold") for name in names), box=None)
+    columns = (Column(name, justify="right", overflow="fold") for name in names)
+    leaders = Table(*columns, box=None, pad_edge=False, collapse_padding=True)
     for row in rows:
         leaders.add_row(*row)
     screen.print(leaders, "", sep="\n")
     if result.evidence is not None:
-        tests = Table("", Column(justify="right"), box=None, show_header=False)
+        tests = Table("", Column(justify="right"), box=None, pad_edge=False, show_header=False)
         for name, value, _ in words.tests(result.evidence):
             tests.add_row(name, value)
         screen.print(tests, "", sep="\n")
