@@ -36,6 +36,7 @@ _LIVE = (
     "This is a paper account on live prices. Orders filled at the venue's bid or ask just after "
     "the close, not at the next bar's open; their price is the middle, and the rest is a cost."
 )
+_STEERED = "The account obeyed pause, resume or flatten, so some signals may not have been taken."
 _UNVALUED = "The latest orders filled after the last close, so equity and costs leave them out."
 
 
@@ -60,7 +61,7 @@ def paper_result(reader: Reader) -> PaperResult:
         if profile is None or not (state := queries.state()).steps:
             raise InputError(f"The account in {reader.address} has no bars to export yet.")
         settings = Settings.from_tables(profile.settings)
-        closes, fills = queries.equity(), queries.fills()
+        closes, fills, steered = queries.equity(), queries.fills(), queries.was_steered()
         times = times_of(closes)
         loaded = [
             (k, _leg(queries, profile, settings, k, rows, times), rows)
@@ -74,7 +75,8 @@ def paper_result(reader: Reader) -> PaperResult:
         tape[leg.steps, place] = quotes_of(leg.bars, leg.tariff, rates)
     legs = {k: leg for k, leg, _ in loaded}
     unvalued = bool(fills) and fills[-1].time > int(times[-1])
-    notes = (*profile.notes, *[_LIVE] * profile.is_live, *[_UNVALUED] * unvalued)
+    remarks = {_LIVE: profile.is_live, _STEERED: steered, _UNVALUED: unvalued}
+    notes = (*profile.notes, *(text for text, applies in remarks.items() if applies))
     trading = Trading(
         column(closes, "equity"),
         column(closes, "paid"),

@@ -116,7 +116,8 @@ class Daemon:
         with store.reading() as queries:
             self._trader = Trader(self._settings, profile, tariffs, state, queries)
         if not self._opened:
-            self._alerts.note(diary.greeting(profile, state, str(self._address)))
+            for text in (*profile.notes, diary.greeting(profile, state, str(self._address))):
+                self._alerts.note(text)
         self._opened = True
         self._beat()
 

@@ -39,6 +39,10 @@ class Queries:
         """Those not yet done, oldest first."""
         return self._all(_WAITING)
 
+    def was_steered(self) -> bool:
+        """Whether any command has been obeyed."""
+        return self._first(select(tables.commands).where(tables.commands.c.done)) is not None
+
     def notices(self, count: int) -> Sequence[Any]:
         return self._all(select(tables.notices).order_by(tables.notices.c.id.desc()).limit(count))
 

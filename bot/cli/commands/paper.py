@@ -11,7 +11,7 @@ from bot.cli.commands.status import export, status
 from bot.cli.data_options import DataOptions
 from bot.cli.groups import with_groups
 from bot.cli.options import Json, Out, SettingOptions
-from bot.cli.output import print_json, print_notes, progress_bar
+from bot.cli.output import print_json, progress_bar
 from bot.cli.paper_options import DEFAULT_DATABASE, PANEL, Database, reporting_outages
 
 if TYPE_CHECKING:
@@ -102,7 +102,6 @@ def paper(
         feed: Feed
         if replay:
             feed = ReplayFeed(settings, None, speed, stack.enter_context(progress_bar()))
-            print_notes(feed.profile(None).notes)
         else:
             feed = _live_feed(settings, exchange or "kraken", api_url, poll, stack)
         ending = Daemon(settings, feed, address, Alerts(alerts or ())).run()

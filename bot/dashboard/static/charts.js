@@ -25,7 +25,12 @@ export function drawEquity({times, net, gross}) {
   const mode = x.length > 1 ? "lines" : "markers";
   const line = (name, y, color, width) => ({x, y, name, mode, line: {color, width}});
   const traces = [line("Before costs", gross, GREY, 1), line("After costs", net, BLUE, 2)];
-  draw("equity", traces, {hovermode: "x unified", y: {hoverformat: ",.2f", tickformat: ",~f"}});
+  draw("equity", traces, {
+    hovermode: "x unified",
+    // Around a lone point, plotly would mark off milliseconds.
+    x: x.length > 1 ? {} : {tickvals: x, tickformat: "%Y-%m-%d %H:%M"},
+    y: {hoverformat: ",.2f", tickformat: ",~f"},
+  });
 }
 
 export function drawDensity(forecast) {

@@ -86,6 +86,10 @@ def test_all_four_instruments_are_the_default(open_desk):
     ]
 
 
+def test_a_default_that_the_venue_lacks_is_left_out_with_a_note(open_desk):
+    assert "kraken does not list USD/CHF" in open_desk().notices
+
+
 def test_an_instrument_that_is_not_listed_is_refused(open_desk):
     with pytest.raises(InputError, match="does not list USD/CHF"):
         open_desk(data={"instruments": ["USD/CHF"]})
@@ -192,6 +196,7 @@ def test_pause_lets_positions_run_out_and_resume_trades_again(open_desk):
     desk.command("resume")
     desk.after_close(64)
     assert desk.filled_after == [60, 62, 64]
+    assert any("obeyed pause" in note for note in exported(desk).replay.notes)
 
 
 def test_flatten_closes_at_once_and_stays_flat(open_desk):
