@@ -56,7 +56,7 @@ def _scores(evaluation: Evaluation) -> Section:
 
 def _calibration(evaluation: Evaluation) -> Section:
     ranks = charts.new_figure("Share of outcomes", "Forecast probability of a lower value", 280)
-    cover = charts.new_figure("Outcomes inside, less the promise", "Central interval", 280)
+    cover = charts.new_figure("Coverage less promise", "Central interval", 280)
     for name, marks in evaluation.marks.items():
         counts, edges = np.histogram(marks.ranks, _RANK_BINS, (0, 1))
         shares = np.append(counts, counts[-1]) / counts.sum()
@@ -85,7 +85,7 @@ def _calibration(evaluation: Evaluation) -> Section:
 
 def _over_time(evaluation: Evaluation) -> Section:
     rival, count = evaluation.marks[evaluation.rival], len(evaluation.outcomes)
-    gains = charts.new_figure(f"Log score above {evaluation.rival}, summed")
+    gains = charts.new_figure("Summed gain, nats")
     latest, rows = charts.new_figure("Value"), np.arange(max(0, count - _LATEST), count)
     dots = {"color": "#2a3340", "size": 4}
     when = _when(evaluation, rows)
@@ -100,7 +100,8 @@ def _over_time(evaluation: Evaluation) -> Section:
     return Section(
         "Over time",
         [
-            "A steady slope is a lasting edge. A step is one event.",
+            f"The log score above that of {evaluation.rival}, summed. "
+            "A steady slope is a lasting edge, and a step is one event.",
             Chart(gains),
             f"The last {len(rows)} outcomes, and each method's point forecasts of them.",
             Chart(latest),

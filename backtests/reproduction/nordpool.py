@@ -15,8 +15,8 @@ from forecasting.series import Series
 from forecasting.tables import build
 
 _SCORED = SCORED_DAYS * HOURS
-# The open benchmark's forecasts, where the file has them, with their published errors.
-_ENSEMBLES = {"lear_ensemble": 2.21, "dnn_ensemble": 2.14}
+# The open benchmark's forecasts, where the file has them.
+_ENSEMBLES = ("lear_ensemble", "dnn_ensemble")
 
 
 def day_ahead(materials: Materials) -> Finding:
@@ -40,7 +40,7 @@ def day_ahead(materials: Materials) -> Finding:
         f"Errors of 3% to 8% were published for Russian markets. Ours here are {shares}.",
     ]
     if len(points) > len(models):
-        notes.append("The ensembles are others' forecasts, which also see load and wind.")
+        notes.append("The ensembles are not ours. They come with the file, and see load and wind.")
     return Finding("MAE", 2, rows, notes)
 
 
@@ -52,4 +52,4 @@ def _column(materials: Materials, name: str) -> Series:
 def _row(name: str, points: Floats, yesterday: Floats, outcomes: Floats) -> Row:
     ours, rival = np.abs(points - outcomes), np.abs(yesterday - outcomes)
     test = scoring.diebold_mariano(ours, rival, HOURS)
-    return Row(name, _ENSEMBLES.get(name), float(ours.mean()), float(rival.mean()), test.p_value)
+    return Row(name, None, float(ours.mean()), float(rival.mean()), test.p_value)
