@@ -10,7 +10,8 @@ from backtests.history.reader import read_bars
 from benchmarks.measure import best_seconds, market_file, show
 from forecasting.patterns.search import best_stretches
 
-LENGTHS = (24, 168, 1000)
+# The peer's time grows with the length, so the longest file is spared the longest pattern.
+LENGTHS = {"EURUSD_D1": (24, 168, 1000), "EURUSD_H1": (24, 168, 1000), "BTCUSD_M1": (24, 168)}
 
 
 def compare(name: str, past: np.ndarray, latest: np.ndarray) -> None:
@@ -41,9 +42,9 @@ def compare(name: str, past: np.ndarray, latest: np.ndarray) -> None:
 
 
 def main() -> None:
-    for name in ("EURUSD_D1", "EURUSD_H1", "BTCUSD_M1"):
+    for name, lengths in LENGTHS.items():
         closes = read_bars(str(market_file(name))).close
-        for length in LENGTHS:
+        for length in lengths:
             compare(name, closes[:-length].copy(), closes[-length:].copy())
 
 
