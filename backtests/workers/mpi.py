@@ -32,6 +32,7 @@ _SHORTEST_SLEEP, _LONGEST_SLEEP = 2e-4, 2e-2
 _SLEEP_SHARE = 0.03
 _SECONDS_TO_STOP = 10.0
 _SECONDS_TO_SPEAK = 1.0
+_SECONDS_TO_JOIN = 120.0
 
 
 def mpi_workers() -> Workers:
@@ -132,7 +133,7 @@ class Ranks(Pool):
 
 def _join(launch: Launch) -> "Intracomm":
     # MPI waits for ever for a rank that exited without joining. This timer needs no interpreter.
-    faulthandler.dump_traceback_later(timeout_seconds(), exit=True)
+    faulthandler.dump_traceback_later(max(timeout_seconds(), _SECONDS_TO_JOIN), exit=True)
     try:
         import mpi4py
 

@@ -1,6 +1,7 @@
 """What commands print. Results go to standard output; progress and notes to standard error."""
 
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,8 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from backtests.pages.page import Grid
+
+_SECONDS_A_LINE = 60.0
 
 
 def console(*, stderr: bool = False) -> "Console":
@@ -47,7 +50,7 @@ def print_notes(notes: Iterable[str]) -> None:
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     """Yield `report(stage, done, total)`, which draws a bar for each stage on a terminal."""
     if not sys.stderr.isatty():
-        yield lambda stage, done, total: None
+        yield _progress_lines()
         return
     from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 
@@ -67,3 +70,16 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
             bar.update(stages[stage], completed=done, total=total)
 
         yield report
+
+
+def _progress_lines() -> Callable[[str, int, int], None]:
+    """For a log, such as a cluster job's: a line now and then, and none in a short run."""
+    last = time.monotonic()
+
+    def report(stage: str, done: int, total: int) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _SECONDS_A_LINE:
+            last = time.monotonic()
+            print(f"{stage}: {done:,} of {total:,}", file=sys.stderr, flush=True)
+
+    return report

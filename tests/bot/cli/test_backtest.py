@@ -97,3 +97,11 @@ def test_help_imports_nothing_heavy():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "typer" in loaded.split()
     assert not {"numpy", "pandas", "numba", "sqlalchemy", "ccxt", "pydantic"} & set(loaded.split())
+
+
+def test_a_long_run_without_a_terminal_logs_its_progress(entropip, monkeypatch):
+    command = ("backtest", "--engine", "fast", "--from", "2020", "--to", "2020", "--json")
+    monkeypatch.setattr("bot.cli.output._SECONDS_A_LINE", 0.0)
+    outcome = entropip(*command)
+    assert outcome.json["bars"] == 257
+    assert "Forecasting EUR/USD: 257 of 257\n" in outcome.err
