@@ -7,10 +7,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from backtests.workers import Serial, Workers
 from forecasting.arrays import Floats, Ints
 
 BLOCKS = 16
 _CELLS_AT_ONCE = 60_000
+_HALVES_A_TASK = 256
 # Scores this close are the same trades at another size.
 _TIE = 1e-5
 
@@ -52,21 +54,27 @@ def ranking_scores(sums: NDArray[Any], squares: NDArray[Any]) -> NDArray[Any]:
     return scores
 
 
-def overfitting_probability(blocks: BlockSums) -> float:
+def overfitting_probability(blocks: BlockSums, workers: Workers | None = None) -> float:
     """How often the best try on half of the blocks ranks in the worse half on the others.
 
     Every way to halve the blocks is used. Near 0.5, choosing the best is no better than
     choosing at random.
     """
-    tries, count = blocks.sums.shape
     sums, squares = (np.array(x.T, np.float32, order="C") for x in (blocks.sums, blocks.squares))
-    halves = _halves_with_first_block(count)
-    step, worse = max(4, _CELLS_AT_ONCE // tries), 0.0
+    halves = _halves_with_first_block(len(sums))
+    tasks = (halves[at : at + _HALVES_A_TASK] for at in range(0, len(halves), _HALVES_A_TASK))
+    counts = (workers or Serial()).ordered(_count_overfitted, (sums, squares), tasks)
+    return sum(counts) / (2 * len(halves))
+
+
+def _count_overfitted(blocks: tuple[NDArray[Any], NDArray[Any]], halves: NDArray[Any]) -> float:
+    sums, squares = blocks
+    step, worse = max(4, _CELLS_AT_ONCE // sums.shape[1]), 0.0
     for begin in range(0, len(halves), step):
         half = halves[begin : begin + step]
         one, other = (ranking_scores(h @ sums, h @ squares) for h in (half, 1 - half))
         worse += _times_worse(one, other) + _times_worse(other, one)
-    return worse / (2 * len(halves))
+    return worse
 
 
 def _halves_with_first_block(count: int) -> NDArray[np.float32]:

@@ -26,24 +26,27 @@ class SuperiorityTest:
         # Multiplying returns by these gives each resample's mean less the true sample's.
         self._weights = (counts.T - 1) / periods
         self._hopeless = -math.sqrt(2 * math.log(math.log(periods)))
-        self._best = 0.0
-        self._best_by_luck = np.zeros(REPEATS)
+        self._maxima = np.zeros(1 + REPEATS)
 
     def add(self, returns: Floats) -> None:
         """Take more tries: a row for each, and a column for each period."""
+        self.merge(self.maxima(returns))
+
+    def maxima(self, returns: Floats) -> Floats:
+        """The best score of these tries, and then their best by luck in each resample."""
         returns = returns[np.ptp(returns, axis=1) > 0]
-        if not len(returns):
-            return
         luck = returns @ self._weights
         errors = np.sqrt(np.einsum("ij,ij->i", luck, luck) / REPEATS)
         scores = returns.mean(axis=1) / errors
         luck /= errors[:, None]
         # A plain loser keeps its loss, so that adding bad tries cannot hide a good one.
         luck += np.where(scores < self._hopeless, scores, 0.0)[:, None]
-        self._best = max(self._best, float(scores.max()))
-        np.maximum(self._best_by_luck, luck.max(axis=0), out=self._best_by_luck)
+        return np.append(scores.max(initial=0.0), luck.max(axis=0, initial=0.0))
+
+    def merge(self, maxima: Floats) -> None:
+        self._maxima = np.maximum(self._maxima, maxima)
 
     @property
     def p_value(self) -> float:
         """How often luck alone gives a best try as good as this one."""
-        return (1 + int(np.count_nonzero(self._best_by_luck >= self._best))) / (1 + REPEATS)
+        return float(np.mean(self._maxima >= self._maxima[0]))

@@ -1,8 +1,8 @@
 """Runs many settings on one model's densities. This is the part that workers do."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,14 @@ from backtests.engines.fast import run_fast
 from backtests.progress import Progress, silent
 from backtests.replay import Replay, prepare
 from backtests.settings import Settings
-from backtests.signals import DensitySource, local_densities, situation_of
+from backtests.signals import DensitySource, local_densities
 from backtests.statistics.summary import Summary
 from backtests.sweeps.curve import Curve, Sampler
+from backtests.sweeps.forecasts import Forecasts, Reader, describe, terms_of
 from backtests.sweeps.histories import History
 from backtests.sweeps.variations import Template
-from backtests.workers import WorkerError
-from forecasting.density import Densities
 from forecasting.errors import InputError
-from forecasting.forecaster import MAX_CELLS
-from strategies.rule import Rule, Signals, Situation
+from strategies.rule import Signals
 
 # A row of the grid, and its changes to the rule, the account, the costs and the guards.
 Trial = tuple[int, dict[str, Any]]
@@ -36,45 +34,25 @@ class Outcome:
 Outcomes = list[tuple[int, Outcome | str]]
 
 
-def describe(error: Exception) -> str:
-    """Why a setting failed. What is no fault of the setting ends the sweep instead."""
-    if isinstance(error, WorkerError | MemoryError | OSError):
-        raise error
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-
-
-def terms_of(settings: Settings) -> Hashable:
-    """Beside the source, all that the tape and a rule's situation depend on."""
-    return settings.costs.model_dump_json(), settings.account
-
-
 class Bench:
-    """Call `forecast` once, and then `run` as often as needed, in any process."""
+    """Forecasts when made. After that, `run` can be called as often as needed, in any process."""
 
-    def __init__(self, template: Template, history: History) -> None:
-        self._template, self._history = template, history
-        self._densities: list[list[Densities]] = []
-        self._failure: str | None = None
-        self._venue: _Venue | None = None
-
-    def forecast(
+    def __init__(
         self,
-        trials: Iterable[Trial],
+        template: Template,
+        history: History,
+        kinds: Sequence[Trial],
         densities: DensitySource = local_densities,
         progress: Progress = silent,
     ) -> None:
-        """Compute the densities, unless none of `trials` gets as far as needing them."""
-        for _, overrides in trials:
-            settings = self._template.filled(overrides)
-            try:
-                replay = self._prepare(settings)
-            except InputError:
-                continue
-            try:
-                self._densities = self._all_densities(replay, densities, progress)
-            except Exception as error:
-                self._failure = describe(error)
-            return
+        """`kinds` holds one trial of each kind that will be run."""
+        self._template, self._history = template, history
+        self._venue: _Venue | None = None
+        self._forecasts: Forecasts | str
+        try:
+            self._forecasts = Forecasts(self._readers(kinds), len(kinds), densities, progress)
+        except Exception as error:
+            self._forecasts = describe(error)
 
     def run(self, trials: Sequence[Trial]) -> Outcomes:
         outcomes: Outcomes = []
@@ -91,56 +69,35 @@ class Bench:
         history = self._history
         return prepare(settings, history.markets, history.conversions, history.factors)
 
-    def _all_densities(
-        self, replay: Replay, densities: DensitySource, progress: Progress
-    ) -> list[list[Densities]]:
-        model, rows = self._template.fixed.model, sum(len(leg.bars) for leg in replay.legs)
-        if rows * model.max_bins > MAX_CELLS:
-            raise InputError(
-                f"A sweep keeps the densities in memory, and {rows:,} of {model.max_bins:,} bins "
-                "do not fit. Lower model.bins, or shorten the period."
-            )
-        kept: list[list[Densities]] = [[] for _ in replay.legs]
-        done = 0
-        for pieces, leg in zip(kept, replay.legs, strict=True):
-            for piece in densities(model, leg.series, leg.start):
-                pieces.append(piece)
-                done += len(piece)
-                progress("Forecasting", done, rows)
-        return kept
+    def _readers(self, trials: Sequence[Trial]) -> Iterator[Reader]:
+        """Those that get as far as needing densities. The others fail again when they are run."""
+        for _, overrides in trials:
+            settings = self._template.filled(overrides)
+            with suppress(InputError):
+                yield settings, self._prepare(settings).legs
 
     def _trade(self, settings: Settings) -> Outcome | str:
-        if self._failure is not None:
-            return self._failure
+        if isinstance(self._forecasts, str):
+            return self._forecasts
         terms = terms_of(settings)
         if self._venue is None or self._venue.terms != terms:
             self._venue = None  # Freed before the next is made.
-            self._venue = _Venue(settings, self._prepare(settings), self._densities)
+            self._venue = _Venue(terms, self._prepare(settings), self._forecasts)
         return self._venue.trade(settings)
 
 
 class _Venue:
     """The tape of one set of terms, with the last signals for the next rule to start from."""
 
-    def __init__(
-        self, settings: Settings, replay: Replay, densities: list[list[Densities]]
-    ) -> None:
-        self.terms = terms_of(settings)
-        self._replay, self._sampler = replay, Sampler(replay)
-        self._pieces: list[list[tuple[Densities, Situation]]] = []
-        for leg, pieces in zip(replay.legs, densities, strict=True):
-            spans = pairwise(accumulate(map(len, pieces), initial=0))
-            situations = (
-                situation_of(settings, leg.bars[begin:end], leg.tariff, len(replay.legs))
-                for begin, end in spans
-            )
-            self._pieces.append(list(zip(pieces, situations, strict=True)))
+    def __init__(self, terms: Hashable, replay: Replay, forecasts: Forecasts) -> None:
+        self.terms = terms
+        self._replay, self._forecasts, self._sampler = replay, forecasts, Sampler(replay)
         self._basis: Hashable = None
         self._signals: list[Signals] = []
 
     def trade(self, settings: Settings) -> Outcome | str:
         replay = self._replay
-        stakes = replay.stakes(self._signals_of(settings.rule))
+        stakes = replay.stakes(self._signals_of(settings))
         trading = run_fast(replay, replay.open_account(settings), stakes)
         orders, capital = int(np.count_nonzero(trading.units)), settings.account.capital
         summary = Summary.of(replay.times, trading.equity, capital, orders, trading.costs.total)
@@ -148,13 +105,10 @@ class _Venue:
             return "The equity grew past what can be counted."
         return Outcome(summary, self._sampler.curve(trading))
 
-    def _signals_of(self, rule: Rule) -> list[Signals]:
-        basis = rule.basis
-        if basis == self._basis:
+    def _signals_of(self, settings: Settings) -> list[Signals]:
+        rule = settings.rule
+        if self._signals and rule.basis == self._basis:
             return [rule.restake(signals) for signals in self._signals]
-        found = []
-        for leg, pieces in zip(self._replay.legs, self._pieces, strict=True):
-            found.append(Signals.concatenate([rule.signals(*piece) for piece in pieces]))
-            found[-1].check_finite(leg.bars.times)
-        self._basis, self._signals = basis, found
-        return found
+        self._signals = self._forecasts.signals(settings, self._replay.legs)
+        self._basis = rule.basis
+        return self._signals

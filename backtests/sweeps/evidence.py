@@ -11,6 +11,7 @@ from backtests.statistics.sharpe import Sharpe, expected_best
 from backtests.statistics.superiority import SuperiorityTest
 from backtests.sweeps.curve import Curve, Periods, period_returns
 from backtests.sweeps.walk_forward import WalkForward, best_so_far, walk_forward
+from backtests.workers import Workers
 from forecasting.arrays import Floats, Ints
 
 MIN_PERIODS = 2 * BLOCKS
@@ -40,17 +41,25 @@ class Comparison:
     """One pass over the curves of the grid's `rows`. It keeps a few sums of each, and no curve."""
 
     def __init__(
-        self, rows: Ints, curve_of: Callable[[int], Curve], periods: Periods, folds: int
+        self,
+        rows: Ints,
+        curve_of: Callable[[int], Curve],
+        periods: Periods,
+        folds: int,
+        workers: Workers,
     ) -> None:
         self._rows, self._curve_of, self._periods = rows, curve_of, periods
+        self._workers = workers
         self._edges = block_edges(len(periods), folds + 1)
         self._ratios = np.empty(len(rows))
         self._blocks = BlockSums.empty(len(rows), BLOCKS)
         self._parts = BlockSums.empty(len(rows), folds + 1)
         self._alive = np.empty((len(rows), folds + 1), bool)
         self._test = SuperiorityTest(len(periods))
-        for begin in range(0, len(rows), _TRIES_AT_ONCE):
-            self._add(slice(begin, begin + _TRIES_AT_ONCE))
+        batches = [slice(at, at + _TRIES_AT_ONCE) for at in range(0, len(rows), _TRIES_AT_ONCE)]
+        returns = (self._add(places) for places in batches)
+        for maxima in workers.ordered(SuperiorityTest.maxima, self._test, returns):
+            self._test.merge(maxima)
 
     @property
     def sharpes(self) -> Floats:
@@ -70,12 +79,13 @@ class Comparison:
             sharpe_interval(returns, periods.per_year),
             expected_best(tries, variance * periods.per_year),
             Sharpe.of(returns).deflated(tries, variance),
-            overfitting_probability(self._blocks) if tries > 1 else None,
+            overfitting_probability(self._blocks, self._workers) if tries > 1 else None,
             self._test.p_value,
             walk_forward(periods, self._edges[1:], chosen, self._curve_of, capital),
         )
 
-    def _add(self, places: slice) -> None:
+    def _add(self, places: slice) -> Floats:
+        """Keep the sums of these tries, and give their returns."""
         curves = [self._curve_of(row) for row in self._rows[places].tolist()]
         equity = np.array([curve.equity_at(self._periods) for curve in curves])
         returns = period_returns(equity)
@@ -83,4 +93,4 @@ class Comparison:
         self._blocks.put(places, BlockSums.of(returns, block_edges(len(self._periods), BLOCKS)))
         self._parts.put(places, BlockSums.of(returns, self._edges))
         self._alive[places] = equity[:, self._edges[1:]] > 0
-        self._test.add(returns)
+        return returns

@@ -4,13 +4,11 @@ import json
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 
-import numpy as np
-
 from backtests.progress import Progress
 from backtests.settings import Settings
 from backtests.signals import is_divisible, row_seconds
-from backtests.sweeps.bench import describe, terms_of
 from backtests.sweeps.fingerprint import UsersCode, digest, product_digest
+from backtests.sweeps.forecasts import describe, terms_of
 from backtests.sweeps.variations import SOURCE_TABLES, Variations
 from forecasting.errors import InputError
 from forecasting.tables import to_table
@@ -20,13 +18,22 @@ _TRADING_TABLES = [table.name for table in fields(Settings) if table.name not in
 
 @dataclass(eq=False)
 class Group:
-    """Rows with one model and one history, and what those are expected to cost."""
+    """Rows with one model and one history, and what those are expected to cost.
+
+    `rows` maps each to its kind. Rows of one kind can restake each other's signals.
+    """
 
     digest: bytes
     bars: int
+    bins: int
     forecast_seconds: float
     sequential: bool
-    rows: list[int] = field(default_factory=list)
+    rows: dict[int, int] = field(default_factory=dict)
+
+    @property
+    def kinds(self) -> list[int]:
+        """One row of each kind."""
+        return list({kind: row for row, kind in self.rows.items()}.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,31 +67,40 @@ class _Planner:
         self._variations = variations
         keys = list(variations.grid.axes)
         self._source_axes = [keys.index(key) for key in variations.source_keys]
+        self._trading_axes = [k for k in range(len(keys)) if k not in self._source_axes]
         self._product, self._users_code = product_digest(), UsersCode()
         self._by_place: dict[bytes, Group] = {}
         self._by_digest: dict[bytes, Group] = {}
-        self._kinds: dict[Hashable, int] = {}
-        self._order = np.zeros(len(variations.grid), np.int64)
+        self._numbers: dict[Hashable, int] = {}
+        self._tradings: dict[bytes, tuple[int, bytes]] = {}
 
     def add(self, row: int) -> bytes:
         """Put the row in its group, and return its fingerprint."""
-        variations = self._variations
-        settings = variations.template.filled(variations.trading_overrides(row))
+        kind, trading = self._trading(row)
         group = self._group(row)
-        group.rows.append(row)
-        terms, basis = self._kind(terms_of(settings)), self._kind(settings.rule.basis)
-        self._order[row] = terms << 32 | basis
-        tables = (getattr(settings, name).model_dump_json() for name in _TRADING_TABLES)
-        rule = settings.rule
-        return digest(group.digest, repr(type(rule)), self._users_code.of(rule), *tables)
+        group.rows[row] = kind
+        return digest(group.digest, trading)
 
     def groups(self) -> list[Group]:
         for group in self._by_digest.values():
-            group.rows.sort(key=self._order.__getitem__)
+            group.rows = dict(sorted(group.rows.items(), key=lambda item: item[1]))
         return list(self._by_digest.values())
 
-    def _kind(self, value: Hashable) -> int:
-        return self._kinds.setdefault(value, len(self._kinds))
+    def _trading(self, row: int) -> tuple[int, bytes]:
+        """The kind and the digest of all but the model and the data."""
+        variations = self._variations
+        place = variations.grid.places[row, self._trading_axes].tobytes()
+        if place not in self._tradings:
+            settings = variations.template.filled(variations.trading_overrides(row))
+            rule = settings.rule
+            kind = self._number(terms_of(settings)) << 32 | self._number(rule.basis)
+            tables = (getattr(settings, name).model_dump_json() for name in _TRADING_TABLES)
+            key = digest(repr(type(rule)), self._users_code.of(rule), *tables)
+            self._tradings[place] = kind, key
+        return self._tradings[place]
+
+    def _number(self, value: Hashable) -> int:
+        return self._numbers.setdefault(value, len(self._numbers))
 
     def _group(self, row: int) -> Group:
         place = self._variations.grid.places[row, self._source_axes].tobytes()
@@ -96,6 +112,7 @@ class _Planner:
             key = digest(self._product, code, table, history.digest, period)
             lengths = [len(market.bars) for market in history.markets]
             seconds = sum(length * row_seconds(model, length) for length in lengths)
-            group = Group(key, sum(lengths), seconds, not is_divisible(model, max(lengths)))
+            sequential = not is_divisible(model, max(lengths))
+            group = Group(key, sum(lengths), model.max_bins, seconds, sequential)
             self._by_place[place] = self._by_digest.setdefault(key, group)
         return self._by_place[place]

@@ -43,6 +43,7 @@ def sweep(
     """
     if not 1 <= folds <= MAX_FOLDS:
         raise InputError(f"--folds must be from 1 to {MAX_FOLDS}, not {folds}.")
+    workers = workers or Serial()
     tables = settings.to_tables() if isinstance(settings, Settings) else settings or {}
     variations = Variations(tables, grid if isinstance(grid, Grid) else Grid(grid), markets)
     plan = make_plan(variations, progress)
@@ -50,9 +51,10 @@ def sweep(
     if folder is not None:
         make_folder(Path(folder))
     with Store(None if folder is None else Path(folder, FILE_NAME)) as store:
-        reused = _run_missing(variations, plan, store, workers or Serial(), progress)
+        reused = _run_missing(variations, plan, store, workers, progress)
         _require_a_success(plan)
-        return select(variations, plan, store, folds, reused)
+        progress("Judging", 0, 1)
+        return select(variations, plan, store, folds, reused, workers)
 
 
 def _run_missing(
@@ -67,7 +69,7 @@ def _run_missing(
         reused += len(group.rows) - len(rows)
         rows = [row for row in rows if missing.setdefault(plan.keys[row], row) == row]
         if rows:
-            groups.append(replace(group, rows=rows))
+            groups.append(replace(group, rows={row: group.rows[row] for row in rows}))
     failures: dict[bytes, str] = {}
     done = 0
     with closing(run_groups(variations, groups, workers, progress)) as batches:

@@ -4,7 +4,7 @@ Where models are many, each worker takes one whole. Where they are few, or one h
 many settings, all workers forecast it together and then share out its settings.
 """
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ from backtests.sweeps.variations import Template, Variations
 from backtests.workers import Workers
 
 # Rough costs of a trial. They only shape the tasks, never a result.
-_SECONDS_A_TRIAL, _SECONDS_A_BAR = 3e-4, 3e-8
+_SECONDS_A_TRIAL, _SECONDS_A_BAR, _SECONDS_A_BIN = 3e-4, 3e-8, 1e-8
 _BATCH_SECONDS = 0.1
 _MAX_BATCH = 64
 # Less work than this does not pay for sending the densities around.
@@ -30,6 +30,7 @@ _MAX_UNSTORED_SECONDS = 5.0
 class _Whole:
     template: Template
     history: bytes
+    kinds: list[Trial]
     trials: list[Trial]
 
 
@@ -74,43 +75,40 @@ def divide(groups: Sequence[Group], size: int) -> tuple[list[Group], list[Group]
     return whole, shared
 
 
-def _trial_seconds(group: Group) -> float:
-    return _SECONDS_A_TRIAL + _SECONDS_A_BAR * group.bars
-
-
 def _trading_seconds(group: Group) -> float:
-    return _trial_seconds(group) * len(group.rows)
+    signals = _SECONDS_A_BIN * group.bins * group.bars * len(group.kinds)
+    return signals + (_SECONDS_A_TRIAL + _SECONDS_A_BAR * group.bars) * len(group.rows)
 
 
 def _seconds(group: Group) -> float:
     return group.forecast_seconds + _trading_seconds(group)
 
 
-def _trials(variations: Variations, rows: Sequence[int]) -> Iterator[Trial]:
-    return ((row, variations.trading_overrides(row)) for row in rows)
+def _trials(variations: Variations, rows: Iterable[int]) -> list[Trial]:
+    return [(row, variations.trading_overrides(row)) for row in rows]
+
+
+def _job(variations: Variations, group: Group) -> tuple[Template, History, list[Trial]]:
+    kinds = _trials(variations, group.kinds)
+    source = variations.source(kinds[0][0])
+    return variations.template.on(source), variations.histories.history(source.data), kinds
 
 
 def _whole_task(variations: Variations, group: Group) -> _Whole:
-    source = variations.source(group.rows[0])
-    history = variations.histories.history(source.data)
-    trials = list(_trials(variations, group.rows))
-    return _Whole(variations.template.on(source), history.digest, trials)
+    template, history, kinds = _job(variations, group)
+    return _Whole(template, history.digest, kinds, _trials(variations, group.rows))
 
 
 def _run_whole(histories: dict[bytes, History], task: _Whole) -> Outcomes:
-    bench = Bench(task.template, histories[task.history])
-    bench.forecast(task.trials)
-    return bench.run(task.trials)
+    return Bench(task.template, histories[task.history], task.kinds).run(task.trials)
 
 
 def _run_shared(
     variations: Variations, group: Group, workers: Workers, progress: Progress
 ) -> Iterator[Outcomes]:
-    rows, source = group.rows, variations.source(group.rows[0])
-    bench = Bench(variations.template.on(source), variations.histories.history(source.data))
-    bench.forecast(_trials(variations, rows), densities_on(workers), progress)
-    by_time = int(_BATCH_SECONDS / _trial_seconds(group))
+    bench, rows = Bench(*_job(variations, group), densities_on(workers), progress), list(group.rows)
+    by_time = int(_BATCH_SECONDS * len(rows) / _trading_seconds(group))
     size = max(1, min(by_time, _MAX_BATCH, len(rows) // (8 * workers.size)))
-    tasks = (list(_trials(variations, rows[at : at + size])) for at in range(0, len(rows), size))
+    tasks = (_trials(variations, rows[at : at + size]) for at in range(0, len(rows), size))
     with closing(workers.run(Bench.run, bench, tasks)) as finished:
         yield from (outcomes for _, outcomes in finished)

@@ -13,11 +13,12 @@ from backtests.sweeps.result import SUMMARY_FIELDS, SweepResult, Winner, summary
 from backtests.sweeps.store import Store
 from backtests.sweeps.variations import Variations
 from backtests.sweeps.verdict import judge_sweep
+from backtests.workers import Workers
 from forecasting.arrays import Floats, Ints
 
 
 def select(
-    variations: Variations, plan: Plan, store: Store, folds: int, reused: int
+    variations: Variations, plan: Plan, store: Store, folds: int, reused: int, workers: Workers
 ) -> SweepResult:
     """Everything is read back in the grid's order, so who did the work, and when, is no matter."""
 
@@ -29,7 +30,8 @@ def select(
     figures, spans = _read_summaries(plan, store, rows)
     column = dict(zip(SUMMARY_FIELDS, figures.T, strict=True))
     shared = reduce(Periods.shared_with, spans)
-    comparison = Comparison(rows, curve_of, shared, folds) if len(shared) >= MIN_PERIODS else None
+    enough = len(shared) >= MIN_PERIODS
+    comparison = Comparison(rows, curve_of, shared, folds, workers) if enough else None
     scores, on_shared = column["sharpe"].copy(), False
     if comparison is not None and len(spans) > 1:
         scores[rows], on_shared = comparison.sharpes, True

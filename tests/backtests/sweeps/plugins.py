@@ -28,14 +28,6 @@ def logged(folder, kind):
     return sorted(line.split()[1] for line in lines if line.startswith(kind))
 
 
-def _kill_the_last_worker(due):
-    """A leader with company waits instead, so that it cannot finish the sweep first."""
-    if due and is_leader() and os.environ.get("SWEEP_COMPANY"):
-        wait_until(lambda: False)
-    if due:
-        psutil.Process().kill()
-
-
 class Echo(Forecaster):
     """Expects the change of `lag` bars ago to come again."""
 
@@ -71,8 +63,9 @@ class Follow(Rule):
         # No process may do all the work alone while the others are still starting.
         if company := os.environ.get("SWEEP_COMPANY"):
             meet(".", int(company))
-        if fatal := os.environ.get("SWEEP_KILL_FROM"):
-            _kill_the_last_worker(self.size >= float(fatal))
+        if self.size >= float(os.environ.get("SWEEP_KILL_FROM", "inf")):
+            wait_until(lambda: not is_leader())  # The leader must not finish the sweep first.
+            psutil.Process().kill()
         move = densities.change("mean") / densities.origin
         stake = self.size * np.sign(move) * (np.abs(move) > situation.cost)
         return Signals(move * 1e4, np.ones(len(move)), stake, 0 * stake, 0 * stake)

@@ -48,6 +48,34 @@ def test_every_row_equals_its_backtest(tables, axes):
         assert result.summary(row) == backtest(settings, [EURO, FRANC], engine="fast").summary
 
 
+def test_a_long_history_keeps_signals_in_place_of_densities(monkeypatch):
+    tables = {"model": {"window": 60, "bins": 200, "depth": 0}, "rule": {"min_probability": 0}}
+    axes = {"rule.method": ["published", plugins.RULE], "rule.hold": [1, 2]}
+    axes |= {"costs.profile": ["data", "none", "raw"]}
+    expected = sweep(axes, tables, [EURO, FRANC]).table()
+    assert expected["final_equity"].nunique() == 8
+    # The densities take 2 MB, and the signals of each kind of setting 25 kB.
+    monkeypatch.setattr("backtests.sweeps.forecasts._AMPLE_BYTES", 0)
+    monkeypatch.setattr("backtests.sweeps.forecasts.MAX_BYTES", 500_000)
+    assert sweep(axes, tables, [EURO, FRANC]).table().equals(expected)
+    with pytest.raises(InputError, match="Shorten the period"):
+        sweep(axes | {"account.capital": [1, 2, 3]}, tables, [EURO, FRANC])
+
+
+def test_a_stopped_sweep_resumes_without_repeating_work(tmp_path, log):
+    def stop_half_way(stage, done, total):
+        if stage == "Sweeping" and 2 * done >= total:
+            raise KeyboardInterrupt
+
+    axes = {"model.lag": [1, 2], "rule.size": [10, 20, 30]}
+    with pytest.raises(KeyboardInterrupt):
+        sweep(axes, OWN, [EURO], folder=tmp_path, progress=stop_half_way)
+    assert log("forecast") == ["1"]
+    resumed = sweep(axes, OWN, [EURO], folder=tmp_path)
+    assert (resumed.reused, log("forecast")) == (3, ["2"])
+    assert resumed.table().equals(sweep(axes, OWN, [EURO]).table())
+
+
 def test_an_instrument_is_traded_alone():
     result = sweep({"instrument": ["usdchf", "EUR/USD", "GBP/USD"]}, SMALL, [EURO, FRANC])
     for row, market in enumerate((FRANC, EURO)):
@@ -148,4 +176,4 @@ def test_ten_times_the_grid_takes_about_the_same_memory(tmp_path):
 
     peak(10)
     # Keeping the curves alone would add half as much again.
-    assert peak(3000) < 1.15 * peak(300)
+    assert peak(2600) < 1.15 * peak(260)

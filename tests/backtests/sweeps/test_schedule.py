@@ -5,7 +5,8 @@ from backtests.sweeps.schedule import divide
 
 
 def groups(count, forecast_seconds, rows, sequential=False):
-    return [Group(b"", 70_000, forecast_seconds, sequential, [0] * rows) for _ in range(count)]
+    kinds = dict.fromkeys(range(rows), 0)
+    return [Group(b"", 70_000, 20, forecast_seconds, sequential, kinds) for _ in range(count)]
 
 
 @pytest.mark.parametrize(

@@ -35,16 +35,14 @@ def test_ranks_change_nothing(entropip, command, tmp_path, ranks):
     assert contents(tmp_path / "job") == contents(tmp_path / "alone")
 
 
-@pytest.mark.parametrize("victim", ["the only process", "a local worker", "a rank"])
+@pytest.mark.parametrize("victim", ["a local worker", "a rank"])
 def test_a_killed_sweep_resumes_without_repeating_work(
     entropip, command, tmp_path, monkeypatch, victim
 ):
     command += ["--set", f"model.method={plugins.MODEL}", "--grid", "rule.size=1:64"]
     expected = entropip(*command).json
     command += ["--out", "out"]
-    environment = {"SWEEP_KILL_FROM": "41"}
-    if victim != "the only process":
-        environment["SWEEP_COMPANY"] = "2"
+    environment = {"SWEEP_KILL_FROM": "41", "SWEEP_COMPANY": "2"}
     workers = ["--workers", 2] if victim == "a local worker" else []
     ranks = 2 if victim == "a rank" else None
     job = run(tmp_path, "-m", "bot", *command, *workers, ranks=ranks, environment=environment)

@@ -1,0 +1,123 @@
+"""What a sweep keeps of one model's forecasts: the densities, or only the signals from them."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+
+from backtests.progress import Progress
+from backtests.replay import Leg
+from backtests.settings import Settings
+from backtests.signals import DensitySource, situation_of
+from backtests.workers import WorkerError
+from forecasting.density import Densities
+from forecasting.errors import InputError
+from forecasting.forecaster import Forecaster
+from strategies.rule import Signals
+
+MAX_BYTES = 2_000_000_000
+# Up to here densities are kept even if signals are smaller, as all workers can then make those.
+_AMPLE_BYTES = 200_000_000
+_SIGNAL_BYTES = 40
+
+# Settings, and the legs of their replay. Only the legs' costs differ from one to another.
+Reader = tuple[Settings, Sequence[Leg]]
+
+
+def describe(error: Exception) -> str:
+    """Why a setting failed. What is no fault of the setting ends the sweep instead."""
+    if isinstance(error, WorkerError | MemoryError | OSError):
+        raise error
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def terms_of(settings: Settings) -> Hashable:
+    """Beside the model and the data, all that the tape and a rule's situation depend on."""
+    return settings.costs.model_dump_json(), settings.account
+
+
+def kind_of(settings: Settings) -> Hashable:
+    """Settings of one kind can restake each other's signals."""
+    return terms_of(settings), settings.rule.basis
+
+
+@dataclass(frozen=True, eq=False)
+class _Piece:
+    leg: int
+    begin: int
+    densities: Densities
+
+    def signals(self, settings: Settings, legs: Sequence[Leg]) -> Signals:
+        leg = legs[self.leg]
+        bars = leg.bars[self.begin : self.begin + len(self.densities)]
+        situation = situation_of(settings, bars, leg.tariff, len(legs))
+        signals = settings.rule.signals(self.densities, situation)
+        signals.check_finite(bars.times)
+        return signals
+
+
+class Forecasts:
+    """Runs the model once, for the `kinds` of settings that `readers` give, one of each."""
+
+    def __init__(
+        self, readers: Iterator[Reader], kinds: int, source: DensitySource, progress: Progress
+    ) -> None:
+        self._kept: list[_Piece] = []
+        self._made: dict[Hashable, list[Signals] | str] = {}
+        if (first := next(readers, None)) is None:
+            return
+        model, legs = first[0].model, first[1]
+        keeps_signals = _keeps_signals(model, sum(len(leg.bars) for leg in legs), kinds)
+        pieces = _pieces(model, legs, source, progress)
+        if keeps_signals:
+            self._made = _signals_of_all(pieces, [first, *readers])
+        else:
+            self._kept = list(pieces)
+
+    def signals(self, settings: Settings, legs: Sequence[Leg]) -> list[Signals]:
+        """Each leg's signals."""
+        made = self._made or _signals_of_all(iter(self._kept), [(settings, legs)])
+        found = made[kind_of(settings)]
+        if isinstance(found, str):
+            raise InputError(found)
+        return [settings.rule.restake(one) for one in found] if self._made else found
+
+
+def _keeps_signals(model: Forecaster, rows: int, kinds: int) -> bool:
+    densities, signals = 16 * rows * (model.max_bins + 1), _SIGNAL_BYTES * rows * kinds
+    if min(densities, signals) > MAX_BYTES:
+        raise InputError(
+            f"A sweep keeps a model's forecasts in memory, and those of {rows:,} bars would pass "
+            f"the limit of {MAX_BYTES / 1e9:g} GB. Shorten the period, or try fewer settings."
+        )
+    return kinds == 1 or densities > max(signals, _AMPLE_BYTES)
+
+
+def _pieces(
+    model: Forecaster, legs: Sequence[Leg], source: DensitySource, progress: Progress
+) -> Iterator[_Piece]:
+    done, rows = 0, sum(len(leg.bars) for leg in legs)
+    for k, leg in enumerate(legs):
+        earlier = done
+        for densities in source(model, leg.series, leg.start):
+            yield _Piece(k, done - earlier, densities)
+            done += len(densities)
+            progress("Forecasting", done, rows)
+
+
+def _signals_of_all(
+    pieces: Iterator[_Piece], readers: Sequence[Reader]
+) -> dict[Hashable, list[Signals] | str]:
+    """By kind, each leg's signals or why there are none."""
+    parts: list[list[list[Signals]]] = [[[] for _ in legs] for _, legs in readers]
+    failures: dict[int, str] = {}
+    for piece in pieces:
+        for place, reader in enumerate(readers):
+            if place not in failures:
+                try:
+                    parts[place][piece.leg].append(piece.signals(*reader))
+                except Exception as error:
+                    failures[place] = describe(error)
+    made: dict[Hashable, list[Signals] | str] = {}
+    for place, (settings, _) in enumerate(readers):
+        own = parts.pop(0)
+        made[kind_of(settings)] = failures.get(place) or list(map(Signals.concatenate, own))
+    return made
