@@ -3,6 +3,7 @@
 import csv
 import re
 import sys
+import tomllib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
@@ -28,15 +29,16 @@ from forecasting.arrays import Floats, Ints
 
 Rows = Iterator[Sequence[object]]
 
-PAGE = Path(__file__).parents[1] / "docs" / "evidence.md"
+ROOT = Path(__file__).parents[1]
+PAGE = ROOT / "docs" / "evidence.md"
 TRIALS = Path(__file__).with_name("trials.csv")
 HELD_OUT = parse_bound("2017", "--from", end=False)
 PAIRS = ("EURUSD", "GBPUSD", "USDCHF", "BTCUSD")
 HOURLY, DAILY = ([f"{pair}_{timeframe}" for pair in PAIRS] for timeframe in ("H1", "D1"))
 UNSEEN_PAIRS = ("EUR/USD", "USD/JPY", "AUD/USD", "EUR/NOK", "USD/MXN", "USD/ZAR", "EUR/DKK")
 PRESETS = {
-    "published": {},
-    "adaptive": {"model": {"method": "adaptive"}, "rule": {"method": "cost-aware"}},
+    name: tomllib.loads((ROOT / "config" / f"{name}.toml").read_text("utf-8"))
+    for name in ("published", "adaptive")
 }
 
 

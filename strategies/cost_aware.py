@@ -59,7 +59,7 @@ class CostAwareRule(Rule):
             return f"{expected} does not pay for holding a position."
         return (
             f"{expected} sets a band around a stake of {stake:+,.2f}. "
-            "Inside it, no trade would earn its costs."
+            "An order earns its costs only if the position is outside that band."
         )
 
     @property

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from backtests.account.costs import Costs
@@ -85,9 +86,17 @@ def test_the_preset_runs_in_every_command(entropip, tmp_path):
     assert summary["orders"] > 0
     assert len(entropip("forecast", *shared, "--horizon", 3).json["steps"]) == 3
     assert 0.85 < entropip("evaluate", *shared).json["methods"]["adaptive"]["coverage_90"] < 0.95
+    entropip("sweep", *shared, "--grid", "rule.kelly=0.01,0.025", "--out", "swept")
+    swept = pd.read_csv("swept/results.csv").set_index("rule.kelly")["final_equity"]
+    assert swept[0.025] == pytest.approx(summary["final_equity"], rel=1e-9)
+    assert entropip("paper", "--config", "adaptive", "--replay", data, "--db", "a.db").status == 0
+    assert entropip("export", "--db", "a.db", "--out", "paper").status == 0
+    assert len(pd.read_csv("paper/orders.csv")) == summary["orders"]
+    last = pd.read_csv("paper/equity.csv")["equity"].iloc[-1]
+    assert last == pytest.approx(summary["final_equity"], rel=1e-9)
 
 
-class SureOfARise(Adaptive):
+class SureOfAMove(Adaptive):
     """Makes the rule hold all that its limits allow."""
 
     sign: int = 1
@@ -108,7 +117,7 @@ def test_the_largest_position_survives_the_end_of_the_franc_s_peg(real_data, nam
         )
     result = run(
         Market(Instrument("USD", "CHF"), bars),
-        model={"method": f"{__name__}:SureOfARise", "sign": sign},
+        model={"method": f"{__name__}:SureOfAMove", "sign": sign},
         data={"from": "2015-01-05", "to": "2015-01-31"},
     )
     eve = np.searchsorted(result.replay.times, at("2015-01-15"))

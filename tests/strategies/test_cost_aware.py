@@ -66,6 +66,11 @@ def test_a_method_without_drifts_is_traded_on_its_mean():
     assert (signals.stake[0], signals.move_bp[0]) == pytest.approx((250, 0.1))
 
 
+def test_it_says_why_it_does_or_does_not_trade():
+    assert "does not pay" in CostAwareRule().explain(0.2, 0.5, 0.0)
+    assert "stake of -250.00" in CostAwareRule().explain(-2.0, 0.5, -250.0)
+
+
 @pytest.mark.parametrize("rule", [{}, {"shock": 0}])
 def test_a_flat_price_is_not_traded(rule):
     assert band([0.0], law=([0.0, 0.0], [1.0]), rule=rule) == (0, 0)
