@@ -33,11 +33,19 @@ class Source:
         if earlier is None or not len(bars):
             return bars
         earlier = earlier[: int(np.searchsorted(earlier.times, bars.times[0]))]
+        if not len(earlier):
+            return bars
+        # However long the gap, the model would read it as the change of a single bar.
+        if not is_plausible(self.instrument, bars.close[0], earlier.close[-1], self._timeframe):
+            self._warn(
+                f"{self.instrument}: --data is not used, as it ends at {earlier.close[-1]:.7g} "
+                f"and the candles of {self._venue.name} begin at {bars.close[0]:.7g}."
+            )
+            return bars
+        self._note_holes(int(earlier.times[-1]), bars[:1])
         columns: dict[str, Any] = {
             name: np.concatenate([getattr(earlier, name), getattr(bars, name)]) for name in _PRICES
         }
-        if len(earlier):
-            self._note_holes(int(earlier.times[-1]), bars[:1])
         return replace(bars, **columns)
 
     def new_bars(self, now: int, track: Track) -> Bars:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from backtests.clock import HOUR, MINUTE
+from backtests.clock import SECOND
 from tests.bot.daemon.accounts import PATIENCE, QUICK_OPTIONS, status_of, wait_until
 from tests.bot.exchanges.stand_ins import Kraken
 from tests.support import random_market, write_bars
@@ -68,16 +68,22 @@ def test_a_command_waits_for_the_next_daemon(entropip, prices):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGTERM")
 def test_a_live_daemon_trades_obeys_and_stops_on_sigterm(entropip, sqlite):
-    bars = random_market(count=90).bars
+    bars, row = random_market(count=90).bars, 60
+    venue = Kraken({"EUR/USD": bars})
+
+    def tick(path):
+        venue.now = bars.times[row] + len(venue.requests) * SECOND
+
+    venue.before = tick
     with (
-        Kraken({"EUR/USD": bars}, now=bars.times[60] + MINUTE) as venue,
+        venue,
         running(
             *("paper", "--api-url", venue.url, "--instrument", "EUR/USD", "--poll", 0.2),
             *("--db", sqlite, "--json", *QUICK_OPTIONS),
         ) as daemon,
     ):
         wait_until(lambda: status_of(sqlite).bars)
-        venue.now += HOUR
+        row += 1
         wait_until(lambda: status_of(sqlite).positions[0].units)
         entropip("flatten", "--db", sqlite)
         wait_until(lambda: status_of(sqlite).positions[0].units == 0)

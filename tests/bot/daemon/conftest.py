@@ -4,6 +4,7 @@ import pytest
 
 from backtests.clock import MINUTE
 from bot.daemon import loop
+from bot.daemon.live import clock
 from tests.bot.daemon.accounts import quick
 from tests.bot.daemon.desk import Desk
 from tests.bot.exchanges.stand_ins import Kraken
@@ -14,6 +15,8 @@ from tests.support import random_market
 def open_desk(sqlite, monkeypatch):
     """Opens a live account a minute into bar 60, so that bar 60 is the first to be traded on."""
     monkeypatch.setattr(loop, "_COMMAND_SECONDS", 0)
+    # The stand-in's clock does stand still, for as long as a first compilation takes.
+    monkeypatch.setattr(clock, "_FROZEN_SECONDS", float("inf"))
     with ExitStack() as stack:
 
         def opened(markets=None, venue=Kraken, start=True, timeout=15.0, **groups):

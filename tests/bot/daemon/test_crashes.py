@@ -11,6 +11,7 @@ from backtests.account.account import Account
 from bot.daemon.alerts import Alerts
 from bot.daemon.stopping import Stop
 from tests.bot.daemon.accounts import (
+    PATIENCE,
     end_state,
     execute,
     in_background,
@@ -67,7 +68,7 @@ def test_killed_between_the_signal_and_the_fill(database, unbroken):
         replayer(database, quick(), MARKETS).run()
 
     with forked(dying) as process:
-        process.join()
+        process.join(PATIENCE)
     assert process.exitcode == -signal.SIGKILL
     assert len(rows_of(database, "fills")) == filled
     assert wait_until(lambda: status_of(database).health.daemon == "dead")
@@ -79,7 +80,7 @@ def test_sigterm_stops_it_cleanly(sqlite, unbroken):
     with forked(replayer(sqlite, quick(), MARKETS, speed=0.001).run) as process:
         wait_until(lambda: status_of(sqlite).bars)
         process.terminate()
-        process.join()
+        process.join(PATIENCE)
     assert process.exitcode == 0
     assert status_of(sqlite).health.daemon == "stopped"
     replayer(sqlite, quick(), MARKETS).run()
@@ -141,7 +142,7 @@ def test_a_full_disk_under_sqlite_loses_nothing(sqlite, unbroken):
 
     replayer(sqlite, quick(), MARKETS, until=10).run()
     with forked(cramped) as process:
-        process.join()
+        process.join(PATIENCE)
     assert process.exitcode == 0
     assert end_state(sqlite) == unbroken
     assert "nothing is lost" in notices(sqlite)

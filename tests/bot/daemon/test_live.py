@@ -172,6 +172,14 @@ def test_a_file_gives_the_history_that_the_venue_lacks(open_desk, tmp_path):
     assert desk.filled_after == [60]
 
 
+def test_a_file_that_ends_far_from_the_venues_prices_is_not_joined_to_them(open_desk, tmp_path):
+    file = write_bars(tmp_path / "EURUSD.csv", random_market(price=1.4, start="2014-01-01").bars)
+    desk = open_desk(model={"window": 150}, data={"files": [str(file)]})
+    desk.after_close(60)
+    assert (len(desk.closes), desk.fills) == (61, [])
+    assert "--data is not used" in desk.notices
+
+
 def test_a_wide_spread_keeps_a_guarded_account_out(open_desk):
     desk = open_desk(guards={"max_spread_bp": 5})
     desk.server.spread = 0.002
