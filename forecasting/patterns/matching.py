@@ -114,6 +114,7 @@ def _combine(
     length, span = len(target), len(basis)
     continuations, weights = np.empty((span - length, len(starts))), np.empty(len(starts))
     stretch, last_miss, fit_error = np.empty(span), 0.0, 0.0
+    exact = np.zeros(len(starts))
     for rank, start in enumerate(starts):
         for place in range(span):
             stretch[place] = values[start + place] - values[start]
@@ -131,10 +132,12 @@ def _combine(
         for place in range(length):
             miss = target[place] - slope * stretch[place]
             squares, misses = squares + miss * miss, misses + abs(miss)
-        weights[rank] = 1 / max(squares, _EXACT * size, 1e-250)
-        if squares > _EXACT * size:
-            last_miss += weights[rank] * miss
-            fit_error += weights[rank] * misses / length
+        exact[rank], weights[rank] = squares <= _EXACT * size, 1 / max(squares, 1e-250)
+        last_miss += weights[rank] * miss
+        fit_error += weights[rank] * misses / length
+    # Beside an exact fit the others have no say, and what is left of their errors is rounding.
+    if exact.sum():
+        weights, last_miss, fit_error = exact, 0.0, 0.0
     total, changes = weights.sum(), np.empty(span - length)
     for step, options in enumerate(continuations):
         if median:

@@ -157,3 +157,14 @@ def test_the_generic_checks_hold_for_the_options(case, check):
 def test_bad_input_is_named(attempt, cause):
     with pytest.raises(InputError, match=cause):
         attempt()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_series_that_froze_and_moves_again_gets_sane_intervals():
+    walk = np.cumsum(np.random.default_rng(0).normal(size=100))
+    values = np.concatenate([walk, np.ones(101), walk[:5]])
+    model = Pattern(length=4, neighbours=1000, scale=False, refit=50)
+    for end in (200, len(values)):
+        (density,) = model.forecast(values[:end])
+        generic.assert_proper(density)
+        assert np.ptp(density.interval(0.9)) < 10
