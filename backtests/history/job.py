@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import PurePosixPath
 
 from backtests.history.options import ReadOptions
 from backtests.instruments import Instrument
@@ -29,7 +30,7 @@ class Job:
         if len(names) == 1:
             chosen = list(names)
         elif part:
-            chosen = [name for name in names if name.casefold() == part]
+            chosen = [name for name in names if part in _short_names(name.casefold())]
             chosen = chosen or [name for name in names if part in name.casefold()]
         else:
             chosen = [name for name in names if self.is_about(name)]
@@ -42,6 +43,10 @@ class Job:
 
     def is_about(self, name: str) -> bool:
         return self.instrument is not None and Instrument.guess(name) == self.instrument
+
+
+def _short_names(name: str) -> tuple[str, ...]:
+    return name, PurePosixPath(name).name, PurePosixPath(name).stem
 
 
 def quoted(text: object) -> str:

@@ -8,6 +8,7 @@ MAX_LINE_BYTES = 100_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 300_000_000
 MAX_SHEET_CELLS = 30_000_000
+MAX_STRAY_LINES = 100_000
 MAX_NESTING = 3
 # Prices pack to between a third and a thirtieth of their size.
 MAX_PACKING_RATIO = 200
@@ -20,6 +21,14 @@ def check_unpacked(size: int, packed: int) -> None:
         raise InputError(
             f"It unpacks to over {limit / 1e6:,.0f} MB. The limit is {MAX_PACKING_RATIO} times "
             f"the packed size, and {MAX_UNPACKED_BYTES / 1e6:,.0f} MB in all."
+        )
+
+
+def check_strays(strays: int, rows: int) -> None:
+    """Each row may bring two more, as in a double-spaced file."""
+    if strays > MAX_STRAY_LINES + 2 * rows:
+        raise InputError(
+            f"Over {MAX_STRAY_LINES:,} of its lines are not rows of the table, which is the limit."
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from backtests.history.bars import Bars
 from backtests.history.building import build_bars
+from backtests.history.cells.dates import looks_like_date
 from backtests.history.columns.names import meaning_of
 from backtests.history.columns.times import Timing
 from backtests.history.job import Job, quoted
@@ -108,7 +109,8 @@ def _reading(
 def _unread_dates(rows: Rows) -> str | None:
     for column in rows.table.columns:
         if meaning_of(column.name).field == "time" and column.texts and not column.is_counter:
-            return f"The cells of {column}, such as {quoted(column.texts[0])}, are not dates."
+            example = quoted(min(column.texts, key=looks_like_date))
+            return f"The cells of {column}, such as {example}, are not dates."
     return None
 
 

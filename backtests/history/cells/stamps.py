@@ -52,8 +52,9 @@ def iso_stamps(cells: Any) -> Stamps | None:
             # A cast goes on to the end after a failure, so try the first cell alone.
             cells.slice(0, 1).cast(pa.timestamp("ns", zone))
             numbers = cells.cast(pa.timestamp("ns", zone)).cast(pa.int64())
-            times = np.require(numbers.fill_null(NO_TIME).to_numpy(), requirements="W")
-            return Stamps.alike(times, zone is not None, "timestamps" if typed else "ISO 8601")
+            numbers = numbers.fill_null(NO_TIME) if numbers.null_count else numbers
+            times = np.require(numbers.to_numpy(), requirements="W")
+            return Stamps.alike(times, zone is not None, "year, month, day")
     return None
 
 

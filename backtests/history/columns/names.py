@@ -71,6 +71,9 @@ def meaning_of(name: str, group: str = "") -> Meaning:
     ('ask', 'time', 5)
     """
     words = words_of(name)
+    if len(words) > 4 and words[0] in (*PRICES, *_ADJUSTED):
+        # The rest explains the name, as in "Close Close price adjusted for splits".
+        words = words[:2]
     side = next((_SIDES[word] for word in words + words_of(group) if word in _SIDES), None)
     words = [word for word in words if word not in _SIDES]
     fields = {_KNOWN[word] for word in words if word in _KNOWN}

@@ -86,8 +86,9 @@ def _by_names(meanings: dict[Column, Meaning], samples: Samples) -> Roles | None
         return None
     # The other three may be there under names that are not known.
     unnamed = {c: v for c, v in samples.items() if meanings[c].field in (None, *PRICES)}
-    for bars in find_bars(unnamed) if any(not meanings[c].field for c in unnamed) else []:
-        if bars["close"] in fullest["close"]:
+    for bars in find_bars(unnamed):
+        turnover = not sure and not is_near(samples[fullest["close"][0]], samples[bars["close"]])
+        if bars["close"] in fullest["close"] or turnover:
             return Roles(bars, by_values=True)
     return Roles(_single(fullest), extras=quotes)
 
@@ -115,7 +116,8 @@ def _single(claims: dict[str, list[Column]]) -> Prices:
 
 def _by_values(meanings: dict[Column, Meaning], samples: Samples, job: Job) -> Roles:
     free = {c: v for c, v in samples.items() if meanings[c].field in (None, *PRICES)}
-    if found := find_bars(free):
+    # A word of an unknown language may happen to be a known one.
+    if found := find_bars(free) or (find_bars(samples) if len(free) == 3 else []):
         side = as_quotes(*(free[bars["close"]] for bars in found)) if len(found) == 2 else 0
         if side:
             return Roles(found[::side][0], found[::side][1], by_values=True)

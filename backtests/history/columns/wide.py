@@ -85,9 +85,9 @@ def of_one_symbol(columns: list[Column], job: Job) -> list[Column]:
             return ""
         return column.group or str(pair_in(column.name) or "")
 
-    closes = [c for c in columns if meaning_of(c.name).field == "close" and symbol(c)]
-    symbols = list(dict.fromkeys(map(symbol, closes)))
-    if not symbols:
+    closes = [c for c in columns if meaning_of(c.name).field == "close"]
+    symbols = list(dict.fromkeys(filter(None, map(symbol, closes))))
+    if not symbols or any(not symbol(c) and not meaning_of(c.name).rank for c in closes):
         return columns
     chosen = job.choose("symbol", symbols)
     return [c for c in columns if symbol(c) not in symbols or symbol(c) == chosen]
@@ -110,6 +110,8 @@ def rows_of_one_symbol(table: Table, times: Ints | None, job: Job) -> Bools | No
                 return chosen
             job.notes.append(f"Read as one series, though {column} has {listed(names)}.")
         job.instrument = job.instrument or next(iter(pairs), None)
+        if pairs and job.instrument not in pairs:
+            job.notes.append(f"It is read as {job.instrument}, but {column} says {listed(names)}.")
     return None
 
 

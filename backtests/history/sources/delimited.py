@@ -5,13 +5,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+from backtests.history import limits
 from backtests.history.columns.names import meaning_of
 from backtests.history.job import Job, counted, quoted
 from backtests.history.sources.fields import SPACES, VALUES, Look, join, look_of, split
@@ -25,6 +26,7 @@ _HEAD_BYTES = 400_000
 _HEAD_LINES = 300
 _BLOCK_BYTES = 1 << 20
 _PLAIN_NUMBER = re.compile(r"-?\d{1,7}(\.\d+)?")
+_PLAIN_TIME = re.compile(r"(19[5-9]|20\d)\d-\d\d-\d\d[T ]\d\d:\d\d:\d\dZ?")
 _SURE_POINT = re.compile(r"-?\d+\.(\d\d?|\d{4,})")
 
 
@@ -48,16 +50,18 @@ def delimited_table(text: bytes, job: Job, separator: str | None = None) -> Tabl
     for _ in range(outline.start):
         offset = text.index(b"\n", offset) + 1
     outline = _fit_header(outline, lines[outline.start :])
+    if len(text) > limits.MAX_CELLS:
+        limits.check_shape(text.count(b"\n"), outline.width)
     body, mark = memoryview(text)[offset:], outline.separator
     if mark == SPACES:
         spaced = (join(split(line, SPACES), "\t") for line in str(body, "utf-8").split("\n"))
         body, mark = memoryview("\n".join(spaced).encode()), "\t"
     rows = [split(line, outline.separator) for line in lines[outline.start :] if line]
-    numeric = [] if job.options.decimal == "comma" else _plain_columns(rows, outline.width)
-    cells = _parse(body, mark, outline.width, numeric)
+    plain = {} if job.options.decimal == "comma" else _plain_columns(rows, outline.width)
+    cells = _parse(body, mark, outline.width, plain)
     if cells is None or (b'"' in text and cells.num_rows != len(_filled_lines(body))):
         body = memoryview(even_lines(bytes(body), mark, outline.width, outline.start + 1, job))
-        cells = _parse(body, mark, outline.width, numeric)
+        cells = _parse(body, mark, outline.width, plain)
     if cells is None:
         raise InputError("It has no rows that form a table.")
     names, groups = (texts + [""] * outline.width for texts in (outline.names, outline.groups))
@@ -69,12 +73,17 @@ def _head(text: bytes) -> list[str]:
     """The first lines. Empty ones keep their place, but do not count."""
     lines = text[:_HEAD_BYTES].decode(errors="ignore").replace("\r", "").split("\n")
     lines = lines[:-1] if len(text) > _HEAD_BYTES else lines
-    filled = [number for number, line in enumerate(lines) if line.strip(" \t,;")]
-    return lines[: filled[:_HEAD_LINES][-1] + 1] if filled else [""]
+    filled = list(islice((k for k, line in enumerate(lines) if line.strip(" \t,;")), _HEAD_LINES))
+    return lines[: filled[-1] + 1] if filled else [""]
 
 
 def _unwrapped(text: bytes) -> bytes:
-    """A spreadsheet that expects another separator saves each line as one quoted field."""
+    """A spreadsheet that expects another separator saves each line as one field, maybe quoted."""
+    head = text[:2000].splitlines()[:-1]
+    if head and all(
+        re.search(rb"^[^;]*,[^;]*,[^;]*;+$", line) for line in head if line.strip(b";")
+    ):
+        text = re.sub(rb"(?m)(?<!;);+(?=\r?$)", b"", text)
     wrapped = rb'(?m)^"((?:[^"\r\n]|"")*)"[;,\t]*\r?$'
     lines = [line for line in text[:_HEAD_BYTES].split(b"\n", 21)[:20] if line.strip()]
     inside = [match[1].decode(errors="ignore") for x in lines if (match := re.match(wrapped, x))]
@@ -128,24 +137,25 @@ def _fit_header(outline: Outline, lines: list[str]) -> Outline:
     return outline
 
 
-def _plain_columns(rows: list[list[str]], width: int) -> list[int]:
+def _plain_columns(rows: list[list[str]], width: int) -> dict[int, Any]:
     """Those that Arrow can parse as it splits, which is faster than a second pass."""
-    columns = [[row[k] for row in rows if len(row) == width] for k in range(width)]
-    return [
-        k
-        for k, fields in enumerate(columns)
-        if all(map(_PLAIN_NUMBER.fullmatch, fields)) and any(map(_SURE_POINT.fullmatch, fields))
-    ]
+    types = {}
+    for k, fields in enumerate(zip(*(row for row in rows if len(row) == width), strict=True)):
+        if all(map(_PLAIN_NUMBER.fullmatch, fields)) and any(map(_SURE_POINT.fullmatch, fields)):
+            types[k] = pa.float64()
+        elif all(map(_PLAIN_TIME.fullmatch, fields)):
+            types[k] = pa.timestamp("ns", "UTC" if fields[0].endswith("Z") else None)
+    return types
 
 
-def _parse(body: memoryview, separator: str, width: int, numeric: list[int]) -> Any:
+def _parse(body: memoryview, separator: str, width: int, plain: dict[int, Any]) -> Any:
     """None if the lines differ in their number of fields."""
     names = [str(k) for k in range(width)]
     reading = csv.ReadOptions(
         column_names=names, block_size=_BLOCK_BYTES, use_threads=len(body) > 4 * _BLOCK_BYTES
     )
-    for numbers in (set(numeric), set()) if numeric else (set[int](),):
-        types = {name: pa.float64() if int(name) in numbers else pa.string() for name in names}
+    for known in (plain, {}) if plain else (plain,):
+        types = {name: known.get(int(name), pa.string()) for name in names}
         with suppress(pa.ArrowInvalid):
             return csv.read_csv(
                 pa.py_buffer(body),

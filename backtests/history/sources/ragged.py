@@ -28,7 +28,7 @@ def even_lines(body: bytes, separator: str, width: int, first_line: int, job: Jo
     limits.check_shape(body.count(b"\n"), width)
     found: dict[str, list[int]] = {}
     result, mark = io.BytesIO(), separator.encode()
-    source = io.BytesIO(body)
+    source, strays = io.BytesIO(body), 0
     last = first_line + body.rstrip().count(b"\n")
     for number, line in enumerate(_records(source, separator, width), first_line):
         if b'"' in line or line.count(mark) != width - 1:
@@ -36,6 +36,9 @@ def even_lines(body: bytes, separator: str, width: int, first_line: int, job: Jo
             fields, fault = _mended(text, separator, width, number, number == last)
             if fault:
                 found.setdefault(fault, []).append(number)
+            if not fields:
+                strays += 1
+                limits.check_strays(strays, number - first_line + 1 - strays)
             line = join(fields, separator).encode() + b"\n"
         result.write(line)
     for fault, numbers in found.items():

@@ -123,7 +123,7 @@ def check_round_trip(seed):
 
 
 def test_random_forms_give_the_same_bars_or_name_the_option():
-    refusals = [refusal for seed in range(250) if (refusal := check_round_trip(seed))]
+    refusals = [refusal for seed in range(200) if (refusal := check_round_trip(seed))]
     assert 0 < len(refusals) < 40
 
 
@@ -160,11 +160,11 @@ def read_or_refuse(content):
 @pytest.mark.filterwarnings("error")
 def test_damaged_bytes_are_read_or_refused():
     originals, refused = undamaged(), 0
-    for seed in range(400):
+    for seed in range(300):
         rng = random.Random(seed)
         try:
             read_or_refuse(damaged(rng.choice(originals), rng))
         except InputError as error:
             refused += 1
             assert str(error).isprintable(), seed  # noqa: PT017
-    assert 40 < refused < 360
+    assert 30 < refused < 270

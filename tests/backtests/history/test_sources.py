@@ -109,6 +109,7 @@ def test_part_chooses_a_file_or_a_sheet(pack, saved):
         (gzip.compress(TEXT)[:-30], "damaged or cut short"),
         (gzip.compress(gzip.compress(gzip.compress(gzip.compress(TEXT)))), "archives inside"),
         (b"1," * limits.MAX_LINE_BYTES, "Line 1 is longer than the limit"),
+        (TEXT + b"\n" * 200_000 + b"end", "not rows of the table"),
         (b"1," * 3000, "3,001 columns"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -353,6 +353,20 @@ LAYOUTS = {
     "unquoted decimal commas without a header": Layout(
         "", "{t:%Y^%m^%d~%H:%M}~{o}~{h}~{l}~{c}~{v}", european=True
     ),
+    "Yahoo with explanations": Layout(
+        "Date,Open,High,Low,Close Close price adjusted for splits.,Adj Close Adjusted close price "
+        "adjusted for splits and dividends.,Volume",
+        "{t:%Y-%m-%d}," + OHLC + ",{bc},-",
+        **DAILY,
+    ),
+    "TradingView with a second symbol": Layout(
+        "time,open,high,low,close,GBPUSD: close", "{s}," + OHLC + ",1.3{n}"
+    ),
+    "MetaTrader through a European Excel": Layout("", "{t:%Y.%m.%d,%H:%M}," + OHLC + ",{v};;"),
+    "every name a price": Layout(
+        "Dzień;Cena otwarcia;Cena najwyższa;Cena najniższa;Cena zamknięcia", ISO + ";" + SEMI
+    ),
+    "turnover called value": Layout("Dato,Åpning,Høy,Lav,Siste,Value", ISO + "," + OHLC + ",{q}"),
     "Finnish": Layout("Aika;Ylin;Alin;Päätös;Avaus", ISO + ";{h};{l};{c};{o}", encoding="cp1252"),
     "Greek": Layout(
         "Ημερομηνία,Άνοιγμα,Υψηλό,Χαμηλό,Κλείσιμο,Όγκος",
