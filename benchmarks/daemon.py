@@ -20,7 +20,7 @@ from bot.store.reader import Reader
 
 # 45,056 bars apart, a whole number of checkpoints, so both restarts read as many bars again.
 YOUNG, OLD = 5_000, 50_056
-STRETCH = 512
+STRETCH = 256
 
 
 class Account:
@@ -79,7 +79,7 @@ def main(folder: Path) -> None:
     compare("Restart, up to its first bar", *(1000 * seconds for seconds in restarts), "ms")
     peaks = (peak_megabytes(partial(account.trade, 1)) for account in (young, old))
     compare("Memory that a restart allocates", *peaks, "MB")
-    turns = [(young.seconds_a_bar(), old.seconds_a_bar()) for _ in range(3)]
+    turns = [(young.seconds_a_bar(), old.seconds_a_bar()) for _ in range(8)]
     compare("Processor time a bar", *(1000 * min(own) for own in zip(*turns, strict=True)), "ms")
     views = (partial(read_view, Reader(Address.parse(str(a.file))), 0) for a in (young, old))
     compare("The dashboard's refresh", *(1000 * s for s in best_seconds(*views, repeats=9)), "ms")

@@ -19,6 +19,8 @@ from bot.store.queries import Queries
 from bot.store.rows import Entry, Row, bar_rows, packed
 from strategies.guards import EXPLANATIONS, Reason
 
+_DIGEST_PIECE = 4096
+
 
 def first_state(profile: Profile) -> State:
     counts = {"ranks": [0] * RANK_BINS, "covered": [0] * len(COVERAGES)}
@@ -27,8 +29,11 @@ def first_state(profile: Profile) -> State:
 
 def digest_of(bars: Bars, earlier: int = 0) -> int:
     """A checksum that comes out the same however the bars are cut into pieces."""
-    columns = np.array([bars.times, bars.open, bars.high, bars.low, bars.close], "<f8")
-    return zlib.crc32(columns.T.tobytes(), earlier)
+    columns, digest = (bars.times, bars.open, bars.high, bars.low, bars.close), earlier
+    for begin in range(0, len(bars), _DIGEST_PIECE):
+        piece = np.array([column[begin : begin + _DIGEST_PIECE] for column in columns], "<f8")
+        digest = zlib.crc32(piece.T.tobytes(), digest)
+    return digest
 
 
 class Trader:

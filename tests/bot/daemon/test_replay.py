@@ -12,6 +12,7 @@ from backtests.run import backtest
 from backtests.settings import Settings
 from bot.daemon import models
 from bot.daemon.export import paper_result
+from bot.daemon.trader import digest_of
 from bot.settings.loading import load_tables
 from bot.store.address import Address
 from bot.store.reader import Reader
@@ -125,6 +126,11 @@ def test_a_finished_replay_is_not_traded_twice(sqlite):
     before = end_state(sqlite)
     assert replayer(sqlite, quick(), two_markets(50)).run() == "finished"
     assert end_state(sqlite) == before
+
+
+def test_the_checksum_of_prices_does_not_depend_on_their_pieces():
+    bars = random_market(count=10_000).bars
+    assert digest_of(bars) == digest_of(bars[7:], digest_of(bars[:7])) != digest_of(bars[:-1])
 
 
 @pytest.mark.parametrize("change", ["a price", "a shorter file"])
