@@ -27,7 +27,7 @@ def iso(time: int) -> str:
 
 def parse_bound(text: str, option: str, *, end: bool) -> int:
     """A time given as a bound. As an end, a bare year, month or day includes all of it."""
-    text = text.strip()
+    text = re.sub(r"^(\d{4})[./](\d\d)[./]", r"\1-\2-", text.strip())
     try:
         if not _ISO_START.fullmatch(text):
             raise ValueError(text)

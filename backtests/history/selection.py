@@ -1,11 +1,12 @@
 """Which history a run uses: the `[data]` table of the settings."""
 
 from dataclasses import replace
+from datetime import date
 from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from backtests.clock import parse_bound
 from backtests.history.bars import Market, usual_step
@@ -37,6 +38,12 @@ class DataSettings(ReadOptions):
     factors: tuple[str, ...] = ()
     start: str | None = Field(default=None, alias="from")
     end: str | None = Field(default=None, alias="to")
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> object:
+        """TOML makes a date or a number of a time that has no quotes."""
+        return str(value) if isinstance(value, date) or type(value) is int else value
 
     def period(self) -> tuple[int, int]:
         """The first and last time of interest, both inclusive."""

@@ -7,12 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from backtests.clock import MINUTE
-from backtests.history.cells.zones import Zone
+from backtests.history.cells.zones import Zone, zone_after
+from backtests.history.columns.names import words_of
 from backtests.history.columns.times import Timing
 from backtests.history.job import Job
 from backtests.history.rows import Rows
+from backtests.history.table import Table
 from forecasting.errors import InputError
 
+_ZONE_COLUMNS = ("tz", "timezone", "utcoffset", "gmtoffset")
 _DRIFT = 20 * 10**6
 _ZONE_IN_A_NAME = re.compile(
     r"(?i)\b((?:UTC|GMT)(?: ?[-+]\d[\d:]*)?|[A-Z]+/[A-Z_]+|EET|CET|EST|MSK|JST)\b"
@@ -49,7 +52,7 @@ def _without_drift(rows: Rows, job: Job) -> Rows:
 def _in_utc(rows: Rows, timing: Timing, job: Job) -> Rows:
     assert rows.times is not None
     given = job.options.timezone
-    zone = Zone.parse(given) if given else _zone_in_header(timing)
+    zone = Zone.parse(given) if given else _stated_zone(rows.table, timing, job)
     local = ~timing.stamps.absolute[rows.places]
     if zone is not None and zone.is_broker and "since 1970" in timing.stamps.form:
         # MetaTrader counts seconds on the broker's clock.
@@ -82,9 +85,15 @@ def _in_utc(rows: Rows, timing: Timing, job: Job) -> Rows:
     return replace(rows, times=times)
 
 
-def _zone_in_header(timing: Timing) -> Zone | None:
-    for column in timing.used:
-        if match := _ZONE_IN_A_NAME.search(column.title):
-            with suppress(InputError):
-                return Zone.parse(match[1])
+def _stated_zone(table: Table, timing: Timing, job: Job) -> Zone | None:
+    """One that is named after each time, in the header of the times, or in a column of its own."""
+    names = [zone_after(column.texts[0]) for column in timing.used if column.texts]
+    names += [match[1] for c in timing.used if (match := _ZONE_IN_A_NAME.search(c.title))]
+    columns = [c for c in table.columns if "".join(words_of(c.name)) in _ZONE_COLUMNS and c.texts]
+    names += [column.texts[0] for column in columns if len(set(column.texts)) == 1]
+    for name in filter(None, names):
+        with suppress(InputError):
+            return Zone.parse(name)
+    if not timing.stamps.absolute.all():
+        job.notes += [f"Ignored {column}, which names no single zone." for column in columns[:1]]
     return None

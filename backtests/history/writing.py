@@ -1,6 +1,7 @@
 """The clean form: UTC times in ISO 8601, oldest first, and numbers that read back exactly."""
 
 import gzip
+import os
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,8 +18,8 @@ _ROWS_AT_ONCE = 100_000
 
 
 def check_writable(path: Path) -> None:
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file to write.")
+    if os.path.exists(path) and not path.is_file():  # noqa: PTH110 (it never raises)
+        raise InputError(f"{path} is a folder or a device. Name a file to write.")
     if path.suffix.lower() in _UNWRITTEN:
         raise InputError(f"Cannot write {path.suffix} files. Use .csv, .csv.gz or .parquet.")
 

@@ -149,6 +149,10 @@ class Venue:
         step, page = timeframe // MILLISECOND, self.quirks.page
         last = (closed if until is None else min(closed, until)) // MILLISECOND
         first = max(0, last - page * step + 1 if since is None else -(-since // MILLISECOND))
+        if since is None and self.quirks.newest_only:
+            rows = self._call(partial(self._fetch_page, symbol, key, None))
+            yield rows[rows[:, 0] <= last][-page:]
+            return
         cursor = first
         while cursor <= last:
             rows = self._call(partial(self._fetch_page, symbol, key, cursor))
@@ -159,7 +163,7 @@ class Venue:
             cursor = newest + step if newest >= cursor else cursor + page * step
             progress(f"{symbol} from {self.name}", min(cursor, last) - first, last - first)
 
-    def _fetch_page(self, symbol: str, key: str, since: int) -> Floats:
+    def _fetch_page(self, symbol: str, key: str, since: int | None) -> Floats:
         limit = None if self.quirks.newest_only else self.quirks.page
         candles = self._client.fetch_ohlcv(symbol, key, since, limit)
         return checked_rows(candles, skip_bad=self._skip_bad)

@@ -86,7 +86,9 @@ def _readings(text: str) -> Readings:
     digits = re.findall(r"\d+", text)
     words = [word for word in words_of(text) if word not in _IGNORED]
     if len(words) == 1 and words[0] in MONTHS:
-        return _with_named_month(digits, MONTHS[words[0]])
+        # 13-Jan is a day that has lost its year.
+        yearless = len(digits) == 1 and re.match(r"\d\d\D", text)
+        return {} if yearless else _with_named_month(digits, MONTHS[words[0]])
     if words in (["q"], ["m"], []) and sorted(map(len, digits)) in ([1, 4], [2, 4]):
         if "," in text or (not words and not re.search("[-/年]", text)):
             return {}

@@ -21,6 +21,16 @@ _HOURS = {
 }
 
 
+def zone_after(text: str) -> str:
+    """The name of a zone that follows a time.
+
+    >>> zone_after("20240314 09:30:00 US/Eastern")
+    'US/Eastern'
+    """
+    match = re.search(r"\d ([A-Za-z]+(?:/[A-Za-z_]+)+)$", text[-60:])
+    return match[1] if match else ""
+
+
 def offset_of(text: str) -> int | None:
     """How far ahead of UTC a mark such as `Z`, `+05:30`, `GMT-0500` or `EST` is."""
     word = "".join(text[:80].lower().replace("−", "-").split())

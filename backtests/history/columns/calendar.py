@@ -1,5 +1,7 @@
 """Times that are spread over columns for the year, the month, the day and so on."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,9 +18,19 @@ _PARTS = ("year", "quarter", "month", "day", "time", *_LENGTHS)
 
 def calendar_columns(table: Table) -> dict[str, Column]:
     """Empty unless there is a year, and a month or a quarter."""
-    named = {column.name.strip("<> ").lower(): column for column in reversed(table.columns)}
-    parts = {name: named[name] for name in _PARTS if name in named}
+    parts = _named(table, _PARTS)
     return parts if "year" in parts and parts.keys() & {"month", "quarter"} else {}
+
+
+def clock_columns(table: Table) -> dict[str, Column]:
+    """Empty unless there is an hour and a minute."""
+    parts = _named(table, _LENGTHS)
+    return parts if parts.keys() >= {"hour", "minute"} else {}
+
+
+def _named(table: Table, names: Iterable[str]) -> dict[str, Column]:
+    named = {column.name.strip("<> ").lower(): column for column in reversed(table.columns)}
+    return {name: named[name] for name in names if name in named}
 
 
 def calendar_stamps(parts: dict[str, Column]) -> Stamps:
@@ -31,12 +43,17 @@ def calendar_stamps(parts: dict[str, Column]) -> Stamps:
         dates = pc.binary_join_element_wise(
             texts["year"], pc.utf8_ltrim(texts["quarter"], "Qq"), "Q"
         )
-    stamps = written_stamps(dates)["ymd"]
+    stamps = at_clock(written_stamps(dates)["ymd"], parts)
+    return Stamps(stamps.times, stamps.absolute, "parts of a date")
+
+
+def at_clock(stamps: Stamps, parts: dict[str, Column]) -> Stamps:
     for name in parts.keys() & {"time", *_LENGTHS}:
+        text = parts[name].cells.cast(pa.string())
         if is_clock(parts[name]):
-            stamps = stamps.at(clock_stamps(texts[name]))
+            stamps = stamps.at(clock_stamps(text))
         elif name in _LENGTHS:
-            counts = Numerals(texts[name]).values("point")
+            counts = Numerals(text).values("point")
             times = np.where(np.abs(counts) <= 60, counts * _LENGTHS[name], NO_TIME)
             stamps = stamps.at(Stamps.alike(times.astype(np.int64), False, ""))
-    return Stamps(stamps.times, stamps.absolute, "parts of a date")
+    return stamps

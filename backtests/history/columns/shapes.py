@@ -19,7 +19,16 @@ _EXTREMES = sorted(permutations(range(4), 2), key=lambda at: (at != (1, 2), at !
 
 def find_bars(samples: Samples) -> list[Prices]:
     """Each run of four columns that behave as an open, a high, a low and a close."""
-    columns, found = list(samples), []
+    priced = next((values for values in samples.values() if moves_like_a_price(values)), None)
+    found = _runs(list(samples), samples)
+    if not found and priced is not None:
+        found = _runs([column for column in samples if is_near(samples[column], priced)], samples)
+    different = {samples[bars["close"]].tobytes(): bars for bars in reversed(found)}
+    return [bars for bars in found if bars in different.values()]
+
+
+def _runs(columns: list[Column], samples: Samples) -> list[Prices]:
+    found = []
     while len(columns) >= len(PRICES):
         here, later = (_extremes([samples[c] for c in columns[k : k + 4]]) for k in (0, 1))
         if here[0] >= _AGREEMENT and here[0] >= later[0] - 0.1:
@@ -75,7 +84,9 @@ def _with_open_and_close(run: list[Column], extremes: tuple[int, ...], samples: 
     votes, against = int((forward < backward).sum()), int((backward < forward).sum())
     lead = (votes - against) / np.sqrt(max(1, votes + against))
     usual = extremes == (1, 2)
-    if lead < (-3 if usual else -1.4):
+    # The usual order gives way only if the other one leaves far smaller jumps between bars.
+    clearly = np.nansum(backward) < (0.6 if lead < -3 else 0.25) * np.nansum(forward)
+    if lead < -1.4 and (not usual or (clearly and lead < -1.7)):
         first, second = second, first
     elif not usual and lead < 1.4 and not np.array_equal(one, other, equal_nan=True):
         raise InputError(

@@ -22,7 +22,13 @@ from backtests.history.cells.stamps import (
     serial_stamps,
     written_stamps,
 )
-from backtests.history.columns.calendar import calendar_columns, calendar_stamps
+from backtests.history.cells.zones import zone_after
+from backtests.history.columns.calendar import (
+    at_clock,
+    calendar_columns,
+    calendar_stamps,
+    clock_columns,
+)
 from backtests.history.columns.clocks import find_clock, is_clock, read_clock
 from backtests.history.columns.names import meaning_of, words_of
 from backtests.history.job import Job
@@ -91,6 +97,8 @@ def _timing(column: Column, parser: _Parser, table: Table, job: Job) -> Timing:
     if not len(days):
         raise InputError(f"No time can be read in {column}, which begins {column.shown(0)}.")
     if not (days[:100] % DAY).any() and not (days % DAY).any():
+        if parts := clock_columns(table):
+            return Timing(at_clock(stamps, parts), (column, *parts.values()))
         clock = find_clock(table, column, days)
         if clock is not None:
             return Timing(stamps.at(read_clock(clock, days, job)), (column, clock))
@@ -173,6 +181,8 @@ def _written(column: Column, table: Table, job: Job) -> Stamps:
     if (typed or column.is_text) and (stamps := iso_stamps(column.cells)):
         return stamps
     text = column.cells.cast(pa.string())
+    if zone := zone_after(column.texts[0]):
+        text = pc.replace_substring(text, f" {zone}", "")
     if column.is_numeric:
         text = pc.replace_substring_regex(trimmed(text), *_DRESSING)
     return choose_order(written_stamps(text), column, table, job)

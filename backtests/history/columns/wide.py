@@ -48,8 +48,8 @@ def named_column(columns: list[Column], job: Job) -> Column:
             numbers = " or ".join(str(column.number) for column in found[:8])
             raise InputError(f"Several columns are {quoted(wanted)}. Give --column {numbers}.")
         if found:
-            if found[0].name in CURRENCIES and _is_euro_table(columns):
-                job.instrument = job.instrument or Instrument("EUR", found[0].name)
+            if found[0].name.upper() in CURRENCIES and _is_euro_table(columns):
+                job.instrument = job.instrument or Instrument("EUR", found[0].name.upper())
             return found[0]
     names = listed([column.title or str(column.number) for column in columns])
     raise InputError(f"It has no column of numbers called {quoted(wanted)}. It has {names}.")
@@ -62,7 +62,7 @@ def currency_columns(columns: list[Column], job: Job) -> tuple[Column | None, Co
     if job.instrument is None:
         job.instrument = Instrument("EUR", "USD")
         job.notes.append("It holds many currencies. Read EUR/USD; --instrument picks another pair.")
-    rates = {column.name: column for column in columns}
+    rates = {column.name.upper(): column for column in columns}
     base, quote = job.instrument.base, job.instrument.quote
     for currency in {base, quote} - {"EUR", *rates}:
         raise InputError(f"It has no rates for {currency}. Choose a pair with --instrument.")
@@ -71,7 +71,7 @@ def currency_columns(columns: list[Column], job: Job) -> tuple[Column | None, Co
 
 
 def _is_euro_table(columns: list[Column]) -> bool:
-    codes = {column.name for column in columns} & CURRENCIES
+    codes = {column.name.upper() for column in columns} & CURRENCIES
     enough = len(codes) >= max(_FEWEST_CURRENCIES, len(columns) / 2)
     return enough and "EUR" not in codes and "USD" in codes
 

@@ -120,7 +120,7 @@ def download(
     from bot.exchanges import Retries, Venue, VenueError
     from bot.exchanges.download import Request, fetch
 
-    with Venue(exchange, api_url, retries=Retries(attempts=retries + 1)) as venue:
+    with Venue(exchange, api_url, retries=Retries(attempts=retries + 1), skip_bad=True) as venue:
         request = Request.of(venue.name, file, out, instrument, timeframe, start, end)
         try:
             with progress_bar() as progress:

@@ -1,11 +1,14 @@
 """Numbers, columns and rows, as people and spreadsheets leave them."""
 
+from itertools import permutations
+
 import pytest
 
 from backtests.clock import HOUR, MINUTE, iso
 from backtests.history.reader import ReadOptions, read, read_bars, read_series
 from backtests.instruments import Instrument
 from forecasting.errors import InputError
+from tests.backtests.history.vendors import sample_frame
 
 HEADER = "date,open,high,low,close\n"
 BAR = "1.1,1.2,1.0,1.15\n"
@@ -76,6 +79,7 @@ def test_a_row_without_a_price_is_dropped_with_a_note(mark, bars_of):
         ("Date,Close\n########,1.1\n########,1.2\n", "'########', are not dates"),
         ("time,close\n1.60574E+09,1.1\n1.60575E+09,1.2\n", "lost their last digits"),
         (HEADER + "".join(f"2020-01-01,1,9,1,{k}\n" for k in range(1, 6)), "time of day"),
+        ("Date,Close\n13-Jan,1.1\n14-Jan,1.2\n", "'13-Jan', are not dates"),
         (HEADER, "no rows of values"),
         ("", "empty"),
     ],
@@ -108,6 +112,13 @@ def test_rows_out_of_order_and_duplicates(bars_of):
     assert [note.split()[0] for note in bars.notes] == ["Sorted", "Dropped", "Duplicate"]
 
 
+@pytest.mark.parametrize("order", permutations(["open", "high", "low", "close"]))
+def test_the_values_tell_every_order_of_a_few_bars(order, bars_of):
+    frame = sample_frame(count=6)
+    bars = bars_of(frame[["time", *order]].to_csv(index=False, header=False))
+    assert all(getattr(bars, name).tolist() == list(frame[name]) for name in order)
+
+
 def test_column_and_layout_choose_the_values(bars_of):
     text = "date,a,b\n2020-01-01,1.5,70\n2020-01-02,2.5,30\n"
     for options in ({"column": "B"}, {"column": "3"}, {"layout": "date,-,close"}):
@@ -133,7 +144,7 @@ def test_of_several_symbols_the_instrument_picks_one(text, saved):
 
 
 def test_the_ecbs_table_gives_any_pair(saved):
-    path = saved("Date,USD,JPY,CHF,\n2024-03-15,1.25,160,1,\n2024-03-14,1.25,N/A,0.95,\n")
+    path = saved("Date,USD,jpy,Chf,\n2024-03-15,1.25,160,1,\n2024-03-14,1.25,N/A,0.95,\n")
     for pair, closes in {"USD/CHF": [0.76, 0.8], "EUR/JPY": [160], "USD/EUR": [0.8, 0.8]}.items():
         assert read_bars(path, instrument=Instrument.parse(pair)).close.tolist() == closes
 

@@ -367,6 +367,13 @@ LAYOUTS = {
         "Dzień;Cena otwarcia;Cena najwyższa;Cena najniższa;Cena zamknięcia", ISO + ";" + SEMI
     ),
     "turnover called value": Layout("Dato,Åpning,Høy,Lav,Siste,Value", ISO + "," + OHLC + ",{q}"),
+    "a zone after each time": Layout("date,close", "{east:%Y%m%d %H:%M:%S} Europe/Athens,{c}"),
+    "a column for the zone": Layout("date,tz,close", "{east:%Y-%m-%d %H:%M},+02:00,{c}"),
+    "hours and minutes apart": Layout(
+        "date,hour,minute,close", "{t:%Y-%m-%d},{t.hour},{t.minute},{c}", "15min"
+    ),
+    "the volume among the prices": Layout("", ISO + ",{o},{h},{l},{v},{c}"),
+    "every column twice": Layout("", ",".join([ISO, OHLC] * 2)),
     "Finnish": Layout("Aika;Ylin;Alin;Päätös;Avaus", ISO + ";{h};{l};{c};{o}", encoding="cp1252"),
     "Greek": Layout(
         "Ημερομηνία,Άνοιγμα,Υψηλό,Χαμηλό,Κλείσιμο,Όγκος",

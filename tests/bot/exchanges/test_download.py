@@ -72,6 +72,13 @@ def test_kraken_says_how_far_it_reaches(download):
     assert not FILE.exists()
 
 
+def test_krakens_newest_page_is_taken_however_old_and_a_bad_candle_is_a_gap(download):
+    bars = replace(BARS, close=np.where(np.arange(len(BARS)) == 20, 0, BARS.close))[:50]
+    with Kraken({"EUR/USD": bars}, now=BARS.times[-1]) as server:
+        assert download(server, FILE).json["gaps"] == 1
+    assert holds(BARS[np.r_[0:20, 21:50]])
+
+
 def test_kraken_cannot_fill_a_long_pause(download):
     write_bars(BARS[:50], FILE)
     with Kraken({"EUR/USD": BARS[:900]}) as server:
