@@ -32,6 +32,7 @@ def command(axes: list[str], ranks: int) -> tuple[Timed, bytes]:
 
 def on_ranks() -> None:
     command(["rule.hold=1,2"], 2)  # Fills the caches of code.
+    least = command(["rule.hold=1,2"], 1)[0].seconds
     (one, table), (two, same_table) = (command(MODELS + RULES, ranks) for ranks in (1, 2))
     assert table == same_table
     count = len(table.splitlines()) - 1
@@ -39,6 +40,8 @@ def on_ranks() -> None:
     show("CPU time of all ranks together, s", f"{one.cpu:.1f}; {two.cpu:.1f}")
     speed_up = one.seconds / two.seconds
     show("Speed-up of the whole command, start-up included", f"{speed_up:.2f}", "1.8")
+    beyond = (one.seconds - least) / (two.seconds - least)
+    show(f"Speed-up beyond the {least:.1f} s that any sweep of this file takes", f"{beyond:.2f}")
     if sys.platform != "win32":
         import resource
 

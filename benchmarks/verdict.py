@@ -6,7 +6,7 @@ from backtests import Bars, Instrument, Market, sweep
 from backtests.clock import HOUR
 from benchmarks.measure import show
 
-WALKS, PLANTED, BARS = 600, 100, 1500
+WALKS, PLANTED, BARS = 600, 60, 1500
 # Without costs every setting is on the very border of an edge, which is the hardest case.
 TABLES = {
     "model": {"method": "markov", "window": 200, "bins": 6, "depth": 1, "point": "mean"},

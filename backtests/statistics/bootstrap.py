@@ -1,6 +1,7 @@
 """The stationary bootstrap of Politis and Romano, and intervals from it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class Estimate:
     high: float
 
 
+@lru_cache(maxsize=2)
 def resamples(length: int, repeats: int = REPEATS) -> Ints:
     """Rows of positions in a series, drawn in runs so that neighbours stay together.
 
@@ -31,6 +33,7 @@ def resamples(length: int, repeats: int = REPEATS) -> Ints:
     run_start = np.maximum.accumulate(np.where(begins_run, places, 0), axis=1)
     origins = np.take_along_axis(rng.integers(length, size=(repeats, length)), run_start, axis=1)
     drawn: Ints = (origins + places - run_start) % length
+    drawn.flags.writeable = False
     return drawn
 
 

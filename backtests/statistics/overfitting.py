@@ -1,6 +1,7 @@
 """The probability of backtest overfitting (Bailey, Borwein, López de Prado and Zhu)."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 from typing import Any, Self
 
@@ -77,6 +78,7 @@ def _count_overfitted(blocks: tuple[NDArray[Any], NDArray[Any]], halves: NDArray
     return worse
 
 
+@cache
 def _halves_with_first_block(count: int) -> NDArray[np.float32]:
     members = np.array([(0, *rest) for rest in combinations(range(1, count), count // 2 - 1)])
     halves = np.zeros((len(members), count), np.float32)

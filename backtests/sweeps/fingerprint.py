@@ -6,6 +6,7 @@ import sys
 import uuid
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,7 @@ def contents_digest(value: Any) -> bytes:
     return digest(repr(value))
 
 
+@cache
 def product_digest() -> bytes:
     """Of the source itself, since a checkout changes more often than its version number."""
     files = sorted(path for name in _PACKAGES for path in (_ROOT / name).rglob("*.py"))
@@ -82,10 +84,16 @@ def _is_ours(defined: Any) -> bool:
 
 def _source(defined: Any) -> bytes:
     try:
-        return Path(inspect.getfile(defined)).read_bytes()
+        return _file_digest(defined)
     except (OSError, TypeError):
         # As in a notebook: it may have changed, so nothing stored for it is reused.
         return uuid.uuid4().bytes
+
+
+@cache
+def _file_digest(defined: Any) -> bytes:
+    """Read once: until an edited file is imported again, it is the old code that runs."""
+    return digest(Path(inspect.getfile(defined)).read_bytes())
 
 
 def _version(library: str) -> str:
