@@ -89,5 +89,9 @@ def usual_step(times: Ints) -> int:
     """The most common distance between neighbours, which is the bars' length."""
     if len(times) < 2:
         return DAY
-    steps, counts = np.unique(np.diff(times), return_counts=True)
+    steps = np.diff(times)
+    middle = steps[len(steps) // 2]
+    if 2 * np.count_nonzero(steps == middle) > len(steps):
+        return int(middle)
+    steps, counts = np.unique(steps, return_counts=True)
     return int(steps[counts.argmax()])

@@ -101,6 +101,13 @@ def as_floats(cells: Any) -> Floats:
     return values
 
 
+def comma_floats(cells: Any) -> Floats | None:
+    """The values, if the cells differ from plain numbers only by their decimal comma."""
+    if pc.any(pc.match_substring(cells, ".")).as_py():
+        return None
+    return plain_floats(pc.replace_substring(cells, ",", "."))
+
+
 def plain_floats(cells: Any) -> Floats | None:
     """The values, if every cell is a number as a program would write it."""
     with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):

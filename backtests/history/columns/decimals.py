@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from backtests.history.cells.numbers import Numerals, as_floats, plain_floats
+from backtests.history.cells.numbers import Numerals, as_floats, comma_floats, plain_floats
 from backtests.history.job import Job
 from backtests.history.levels import fits
 from backtests.history.table import Column, Table
@@ -26,6 +26,8 @@ class NumberReader:
         marks |= {k: mark for k, one in numerals.items() if (mark := one.proven_mark())}
         proven = set(marks.values())
         self.mark = job.options.decimal or (proven.pop() if len(proven) == 1 else None)
+        if "comma" in (self.mark, *marks.values()):
+            job.steps.append("Decimal commas.")
         self.samples: dict[Column, Floats] = {}
         for column in (column for column in probe.columns if column.is_numeric):
             mark = marks.get(column.number) or self.mark or "point"
@@ -36,6 +38,8 @@ class NumberReader:
         """The values, and the rows that hold something other than a number or a missing mark."""
         doubtful = self.mark == "comma" or (self.mark is None and self._separator == ";")
         if not (column.is_text and doubtful) and (plain := plain_floats(column.cells)) is not None:
+            return plain, np.arange(0)
+        if self.mark == "comma" and (plain := comma_floats(column.cells)) is not None:
             return plain, np.arange(0)
         numerals = Numerals(column.cells)
         mark = self._job.options.decimal or numerals.proven_mark() or self.mark
@@ -49,8 +53,6 @@ class NumberReader:
                 f"The number {column.shown(strays[0])} at {table.locate(strays[0])} does not have "
                 f"a decimal {mark}, as {whose}."
             )
-        if mark == "comma" and "Decimal commas." not in self._job.steps:
-            self._job.steps.append("Decimal commas.")
         return values, np.flatnonzero(np.isnan(values) & ~numerals.missing)
 
     def _unproven(self, numerals: Numerals, column: Column, table: Table) -> str:

@@ -24,7 +24,8 @@ from forecasting.errors import InputError
 
 _HEAD_BYTES = 400_000
 _HEAD_LINES = 300
-_BLOCK_BYTES = 1 << 20
+# Small enough to stay in the processor's cache, and longer than the longest line.
+_BLOCK_BYTES = 1 << 18
 _PLAIN_NUMBER = re.compile(r"-?\d{1,7}(\.\d+)?")
 _PLAIN_TIME = re.compile(r"(19[5-9]|20\d)\d-\d\d-\d\d[T ]\d\d:\d\d:\d\dZ?")
 _SURE_POINT = re.compile(r"-?\d+\.(\d\d?|\d{4,})")

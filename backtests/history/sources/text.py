@@ -30,7 +30,7 @@ def plain_text(content: bytes, job: Job) -> bytes:
     _refuse_other_files(content)
     content, encoding = _as_utf8(content)
     job.steps.append(f"Text in {encoding}.")
-    if not content.isascii():
+    if encoding != "ASCII":
         # Files that were joined end to end have a mark at each joint.
         content = content.replace(codecs.BOM_UTF8, b"")
     if content.endswith((b"\0", b"\x1a")):

@@ -112,7 +112,7 @@ def test_rows_out_of_order_and_duplicates(bars_of):
     assert [note.split()[0] for note in bars.notes] == ["Sorted", "Dropped", "Duplicate"]
 
 
-@pytest.mark.parametrize("order", permutations(["open", "high", "low", "close"]))
+@pytest.mark.parametrize("order", list(permutations(["open", "high", "low", "close"])))
 def test_the_values_tell_every_order_of_a_few_bars(order, bars_of):
     frame = sample_frame(count=6)
     bars = bars_of(frame[["time", *order]].to_csv(index=False, header=False))
