@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 from backtests.history.bars import Market
 from backtests.settings import Settings
@@ -20,7 +21,7 @@ from bot.store.reader import Reader
 
 # 45,056 bars apart, a whole number of checkpoints, so both restarts read as many bars again.
 YOUNG, OLD = 5_000, 50_056
-STRETCH = 256
+STRETCH, TURNS = 64, 40
 
 
 class Account:
@@ -75,12 +76,13 @@ def main(folder: Path) -> None:
     compare("Resident memory of one unbroken run", *memory, "MB")
     show("Database", f"{old.file.stat().st_size / OLD:,.0f} bytes a bar")
 
-    restarts = best_seconds(partial(young.trade, 1), partial(old.trade, 1), repeats=9)
+    restarts = best_seconds(partial(young.trade, 1), partial(old.trade, 1), repeats=25)
     compare("Restart, up to its first bar", *(1000 * seconds for seconds in restarts), "ms")
     peaks = (peak_megabytes(partial(account.trade, 1)) for account in (young, old))
     compare("Memory that a restart allocates", *peaks, "MB")
-    turns = [(young.seconds_a_bar(), old.seconds_a_bar()) for _ in range(8)]
-    compare("Processor time a bar", *(1000 * min(own) for own in zip(*turns, strict=True)), "ms")
+    # Many short turns, since the speed of a shared processor drifts within seconds.
+    turns = [(young.seconds_a_bar(), old.seconds_a_bar()) for _ in range(TURNS)]
+    compare("Processor time a bar", *(1000 * median(own) for own in zip(*turns, strict=True)), "ms")
     views = (partial(read_view, Reader(Address.parse(str(a.file))), 0) for a in (young, old))
     compare("The dashboard's refresh", *(1000 * s for s in best_seconds(*views, repeats=9)), "ms")
 

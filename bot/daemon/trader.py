@@ -31,8 +31,8 @@ def digest_of(bars: Bars, earlier: int = 0) -> int:
     """A checksum that comes out the same however the bars are cut into pieces."""
     columns, digest = (bars.times, bars.open, bars.high, bars.low, bars.close), earlier
     for begin in range(0, len(bars), _DIGEST_PIECE):
-        piece = np.array([column[begin : begin + _DIGEST_PIECE] for column in columns], "<f8")
-        digest = zlib.crc32(piece.T.tobytes(), digest)
+        pieces = [column[begin : begin + _DIGEST_PIECE] for column in columns]
+        digest = zlib.crc32(np.stack(pieces, axis=1, dtype="<f8").data, digest)
     return digest
 
 

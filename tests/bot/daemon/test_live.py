@@ -140,6 +140,16 @@ def test_after_downtime_it_closes_what_is_overdue_at_todays_price(open_desk):
     assert exported(desk).summary.orders == 2
 
 
+@pytest.mark.parametrize("bars", [0, 1, 6])
+def test_a_young_live_account_can_be_exported(open_desk, entropip, tmp_path, bars):
+    desk = open_desk(markets_of("EUR/USD", "BTC/USD"))
+    for row in range(60, 60 + bars):
+        desk.after_close(row)
+    summary = entropip("export", "--db", desk.database, "--out", "files", "--json").json
+    assert (summary["orders"], summary["final_equity"]) == (2 * bars, desk.status.equity)
+    assert "on live prices" in (tmp_path / "files" / "report.html").read_text("utf-8")
+
+
 def test_a_short_outage_still_trades_the_newest_bar_alone(open_desk):
     desk = open_desk()
     desk.after_close(64, seconds=60)
