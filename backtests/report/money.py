@@ -37,7 +37,7 @@ def equity_section(result: Result) -> Section:
     fall = charts.new_figure("Drawdown", height=190)
     line = {"color": charts.RED, "width": 1}
     charts.add_line(fall, times, -drawdowns(trading.equity), "Drawdown", fill="tozeroy", line=line)
-    fall.update_layout(yaxis_tickformat=".1~%")
+    fall.update_layout(yaxis_tickformat=".3~%")
     text = (
         "Before costs adds back what the same orders paid. Buy and hold splits the capital "
         "evenly over the instruments, with no leverage and no costs."
