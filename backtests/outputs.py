@@ -10,7 +10,6 @@ import pandas as pd
 
 from backtests.atomic import replacing, write_text
 from backtests.json_text import to_json
-from backtests.report.robustness import checked_verdict
 from backtests.result import Result
 from backtests.statistics.artefacts import break_even_bp
 
@@ -24,7 +23,7 @@ def summary_content(result: Result) -> dict[str, Any]:
         "currency": result.settings.account.currency,
         "costs_by_kind": asdict(result.trading.costs),
         "break_even_bp": break_even_bp(result),
-        "verdict": asdict(checked_verdict(result)),
+        "verdict": asdict(result.verdict),
         "notes": result.replay.notes,
     }
 

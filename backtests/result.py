@@ -10,6 +10,7 @@ from backtests.diagnostics import Diagnostics
 from backtests.engines.trading import Trading
 from backtests.replay import Replay
 from backtests.settings import Settings
+from backtests.statistics.artefacts import ArtefactChecks
 from backtests.statistics.summary import Summary
 from backtests.statistics.verdict import Verdict, judge
 from forecasting.arrays import Floats, Ints
@@ -36,7 +37,14 @@ class Result:
     @cached_property
     def verdict(self) -> Verdict:
         trading = self.trading
-        return judge(self.replay.times, trading.equity, trading.paid, self.summary.orders)
+        verdict = judge(self.replay.times, trading.equity, trading.paid, self.summary.orders)
+        if verdict.finding != "possible edge":
+            return verdict
+        return verdict.warned(self.artefact_checks.warnings())
+
+    @cached_property
+    def artefact_checks(self) -> ArtefactChecks:
+        return ArtefactChecks.of(self)
 
     def signal_table(self) -> pd.DataFrame:
         """`time, instrument, close, move_bp, mass, stake`, a row a bar."""

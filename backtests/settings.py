@@ -1,6 +1,5 @@
 """Everything that decides a run, to and from the tables of a TOML file."""
 
-import datetime
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -29,7 +28,7 @@ _BUILDERS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
     "account": lambda table: AccountSettings.from_table(table, "account"),
     "costs": lambda table: Costs.from_table(table, "costs"),
     "guards": lambda table: Guards.from_table(table, "guards"),
-    "data": lambda table: DataSettings.from_table(_dates_as_text(table), "data"),
+    "data": lambda table: DataSettings.from_table(table, "data"),
 }
 
 
@@ -89,13 +88,3 @@ class Settings:
             for key in FILE_LISTS:
                 tables["data"][key] = [Path(name).name for name in tables["data"][key]]
         return tomli_w.dumps(tables)
-
-
-def _dates_as_text(table: Mapping[str, Any]) -> dict[str, Any]:
-    """TOML reads an unquoted date as a date, and a bare year as a number."""
-    return {
-        key: str(value)
-        if key in ("from", "to") and isinstance(value, datetime.date | int)
-        else value
-        for key, value in table.items()
-    }

@@ -8,8 +8,10 @@ from backtests.pages import charts
 from backtests.pages.page import Chart, Grid, Section
 from backtests.report.words import money
 from backtests.result import Result
+from backtests.statistics.artefacts import traded_value
 from backtests.statistics.summary import drawdowns
 from forecasting.arrays import Floats
+from strategies.rule import BASIS_POINTS
 
 
 def buy_and_hold(result: Result) -> Floats:
@@ -62,12 +64,11 @@ def years_section(result: Result) -> Section:
 
 
 def costs_section(result: Result) -> Section:
-    trading, tape = result.trading, result.replay.tape
+    trading, traded = result.trading, traded_value(result)
     total = trading.costs.total
-    traded = float(np.sum(np.abs(trading.units) * tape["open"] * tape["open_rate"]))
     currency = result.settings.account.currency
     rows = [
-        (kind.capitalize(), money(paid), f"{paid / traded * 1e4:z.3f}" if traded else "–")
+        (kind.capitalize(), money(paid), f"{paid / traded * BASIS_POINTS:z.3f}" if traded else "–")
         for kind, paid in (*asdict(trading.costs).items(), ("total", total))
     ]
     text = f"{result.summary.orders:,} orders traded {traded:,.0f} {currency} in all."

@@ -6,7 +6,7 @@ from backtests.report import words
 from backtests.report.assumptions import assumptions_section
 from backtests.report.forecasts import forecasts_section
 from backtests.report.money import costs_section, equity_section, years_section
-from backtests.report.robustness import checked_verdict, robustness_section
+from backtests.report.robustness import robustness_section
 from backtests.report.trades import trades_section
 from backtests.result import Result
 from backtests.statistics.verdict import Finding
@@ -17,7 +17,7 @@ _MAX_CHARTED_LEGS = 12
 
 
 def report_page(result: Result) -> Page:
-    verdict, legs = checked_verdict(result), len(result.replay.legs)
+    verdict, legs = result.verdict, len(result.replay.legs)
     sections = [equity_section(result), years_section(result), costs_section(result)]
     sections.append(robustness_section(result))
     charted = min(legs, _MAX_CHARTED_LEGS)
@@ -28,10 +28,11 @@ def report_page(result: Result) -> Page:
     if legs > charted:
         text = f"The first {charted} instruments are charted. The CSV files hold all {legs}."
         sections.append(Section("Other instruments", [text]))
+    tone = "neutral" if verdict.fragile else _TONES.get(verdict.finding, "neutral")
     return Page(
         words.title(result),
         words.subtitle(result),
-        Banner(verdict.headline, verdict.details, _TONES.get(verdict.finding, "neutral")),
+        Banner(verdict.headline, verdict.details, tone),
         words.headline_figures(result.summary, result.settings.account.currency),
         [*sections, assumptions_section(result)],
     )

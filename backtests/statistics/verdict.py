@@ -1,7 +1,8 @@
 """Whether one backtest's result differs from luck, in plain words."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 
@@ -18,7 +19,10 @@ Finding = Literal["ruin", "no trades", "too short", "no edge", "loss", "possible
 
 @dataclass(frozen=True)
 class Verdict:
-    """`confidence` is the probabilistic Sharpe ratio of the profit a bar, after costs."""
+    """`confidence` is the probabilistic Sharpe ratio of the profit a bar, after costs.
+
+    A possible edge is `fragile` if an artefact check warns.
+    """
 
     finding: Finding
     headline: str
@@ -26,6 +30,14 @@ class Verdict:
     confidence: float
     t_before_costs: float
     t_after_costs: float
+    fragile: bool = False
+
+    def warned(self, warnings: Sequence[str]) -> Self:
+        """This claim of an edge, cut down by the artefact checks' warnings if there are any."""
+        if not warnings:
+            return self
+        headline = "The profit is fragile: more than luck, but it may be an artefact of the prices."
+        return replace(self, headline=headline, details=(*warnings, *self.details), fragile=True)
 
 
 def judge(times: Ints, equity: Floats, paid: Floats, orders: int) -> Verdict:

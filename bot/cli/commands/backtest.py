@@ -93,7 +93,6 @@ def _print_summary(result: "Result", folder: Path) -> None:
     from rich.table import Table
 
     from backtests.report import words
-    from backtests.report.robustness import checked_verdict
 
     table = Table(box=None, show_header=False, padding=(0, 2))
     table.add_column()
@@ -104,5 +103,5 @@ def _print_summary(result: "Result", folder: Path) -> None:
     screen.print(words.title(result), style="bold")
     screen.print(words.subtitle(result), "", table, "", sep="\n")
     screen.print(result.verdict.headline, style="bold")
-    screen.print(*checked_verdict(result).details, "", sep="\n")
+    screen.print(*result.verdict.details, "", sep="\n")
     screen.print(f"Report: {(folder / 'report.html').resolve()}", soft_wrap=True)

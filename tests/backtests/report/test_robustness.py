@@ -3,6 +3,7 @@ import pytest
 
 from backtests.clock import DAY, HOUR
 from backtests.outputs import summary_content
+from backtests.report.page import report_page
 from backtests.report.robustness import robustness_section
 from backtests.statistics.artefacts import Profit, break_even_bp, one_bar_later, without_rollover
 from tests.backtests.scripted import market, trade
@@ -17,12 +18,24 @@ def test_profit_from_a_bounce_goes_with_a_late_entry_and_that_from_a_trend_stays
     bounce = trade("fast", [market("EUR/USD", closes)], [np.where(closes > 1, -100, 100)])
     assert one_bar_later(bounce).gross < 0 < Profit.of(bounce.trading).gross
     assert ["one bar later" in line for line in warnings(bounce)] == [True]
-    verdict = summary_content(bounce)["verdict"]
-    assert (verdict["finding"], verdict["details"][0]) == ("possible edge", *warnings(bounce))
     prices = [market("EUR/USD", np.linspace(1, 1.1, 200))]
     trend, late = (trade("fast", prices, [stakes]) for stakes in ([100] * 50, [0] + [100] * 50))
     assert one_bar_later(trend).net == pytest.approx(late.summary.net_profit)
     assert warnings(trend) == []
+
+
+def test_an_edge_that_fails_a_check_is_called_fragile_everywhere_and_is_not_green():
+    closes = 1 + 0.001 * (np.arange(200) % 2)
+    bounce = trade("fast", [market("EUR/USD", closes)], [np.where(closes > 1, -100, 100)])
+    trend = trade("fast", [market("EUR/USD", np.linspace(1, 1.1, 200))], [[100] * 200])
+    for result, fragile in ((bounce, True), (trend, False)):
+        verdict, banner = result.verdict, report_page(result).banner
+        stored = summary_content(result)["verdict"]
+        assert verdict.finding == stored["finding"] == "possible edge"
+        assert verdict.headline == stored["headline"] == banner.headline
+        assert verdict.fragile == stored["fragile"] == ("fragile" in verdict.headline) == fragile
+        assert (banner.tone == "good") != fragile
+    assert [bounce.verdict.details[0]] == warnings(bounce)
 
 
 @pytest.mark.parametrize(
