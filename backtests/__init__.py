@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from backtests.evaluation import Evaluation, evaluate
     from backtests.history.bars import Bars, Market
-    from backtests.history.reader import read_bars
+    from backtests.history.reader import ReadOptions, read_bars, read_series
+    from backtests.history.writing import write_bars
     from backtests.instruments import Instrument
     from backtests.outputs import write_outputs
     from backtests.result import Result
@@ -24,13 +25,16 @@ __all__ = [
     "Grid",
     "Instrument",
     "Market",
+    "ReadOptions",
     "Result",
     "Settings",
     "SweepResult",
     "backtest",
     "evaluate",
     "read_bars",
+    "read_series",
     "sweep",
+    "write_bars",
     "write_outputs",
 ]
 
@@ -40,13 +44,16 @@ _HOMES = {
     "Grid": "sweeps",
     "Instrument": "instruments",
     "Market": "history.bars",
+    "ReadOptions": "history.reader",
     "Result": "result",
     "Settings": "settings",
     "SweepResult": "sweeps",
     "backtest": "run",
     "evaluate": "evaluation",
     "read_bars": "history.reader",
+    "read_series": "history.reader",
     "sweep": "sweeps",
+    "write_bars": "history.writing",
     "write_outputs": "outputs",
 }
 

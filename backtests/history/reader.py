@@ -24,7 +24,7 @@ from backtests.instruments import Instrument
 from forecasting.errors import InputError
 from forecasting.series import Series
 
-__all__ = ["ReadOptions", "Reading", "read", "read_bars", "read_series"]
+__all__ = ["ReadOptions", "read_bars", "read_series"]
 
 
 @dataclass(frozen=True)

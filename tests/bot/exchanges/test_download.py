@@ -105,6 +105,17 @@ def test_a_last_line_that_was_cut_is_mended(download):
     assert holds(BARS[:60])
 
 
+def test_the_command_keeps_to_the_venues_rate_limit(entropip, monkeypatch):
+    waits = []
+    monkeypatch.setattr("ccxt.bitstamp.milliseconds", staticmethod(lambda: 10**12))
+    monkeypatch.setattr("time.sleep", waits.append)
+    with Bitstamp({"EUR/USD": BARS[:2500]}) as server:
+        venue = ("--exchange", "bitstamp", "--api-url", server.url)
+        entropip("data", "download", FILE, *venue, "--from", "2020", "--to", "2020-03")
+    assert len(waits) == len(server.requests) - 1 >= 3
+    assert min(waits) > 0
+
+
 def test_passing_faults_are_retried(download):
     with Bitstamp({"EUR/USD": BARS[:1500]}) as server:
         server.fail("429", "ok", "502", "html", "reset", path="ohlc")
