@@ -5,6 +5,7 @@ two curves can so be compared at the moments of the coarser, whatever their bars
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -70,20 +71,24 @@ class Curve:
     closing_cost: Floats
 
     def equity_at(self, periods: Periods) -> Floats:
-        return self.equity[self._places(periods)]
+        return self.equity[_places(self.periods, periods)]
 
     def returns(self, periods: Periods) -> Floats:
         return period_returns(self.equity_at(periods))
 
     def closing_shares(self, periods: Periods) -> Floats:
         """The closing costs as shares of the equity."""
-        return self.closing_cost[self._places(periods)] / _while_alive(self.equity_at(periods))
+        return self.closing_cost[_places(self.periods, periods)] / _while_alive(
+            self.equity_at(periods)
+        )
 
-    def _places(self, periods: Periods) -> Ints | slice:
-        own = self.periods
-        if periods == own:
-            return slice(None)
-        return np.clip(periods.cuts // own.length - own.begin // own.length, 0, len(own))
+
+@lru_cache(maxsize=256)
+def _places(own: Periods, wanted: Periods) -> Ints | slice:
+    """Where the moments of `wanted` are among `own`."""
+    if wanted == own:
+        return slice(None)
+    return np.clip(wanted.cuts // own.length - own.begin // own.length, 0, len(own))
 
 
 class Sampler:

@@ -30,7 +30,8 @@ def select(
     figures, spans = _read_summaries(plan, store, rows)
     column = dict(zip(SUMMARY_FIELDS, figures.T, strict=True))
     shared = reduce(Periods.shared_with, spans)
-    enough = len(shared) >= MIN_PERIODS
+    traded = bool(column["orders"][rows].any())
+    enough = traded and len(shared) >= MIN_PERIODS
     comparison = Comparison(rows, curve_of, shared, folds, workers) if enough else None
     scores, on_shared = column["sharpe"].copy(), False
     if comparison is not None and len(spans) > 1:
@@ -40,7 +41,6 @@ def select(
     best = int(ranking[0])
     summary = summary_of(figures[best])
     evidence = None if comparison is None else comparison.evidence(best)
-    traded = bool(column["orders"][rows].any())
     markets = [one for read in variations.histories.by_digest().values() for one in read.markets]
     reading = (f"{one.source or one.instrument}: {n}" for one in markets for n in one.bars.notes)
     return SweepResult(

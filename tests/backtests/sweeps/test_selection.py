@@ -152,4 +152,4 @@ def test_a_ruined_setting_never_wins_and_is_never_chosen_again():
 )
 def test_too_little_evidence_is_said_so(count, size, finding):
     result = sweep({"rule.size": [size]}, FREE, [random_market(count=count)])
-    assert result.verdict.finding == finding
+    assert (result.verdict.finding, result.evidence) == (finding, None)
