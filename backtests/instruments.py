@@ -24,6 +24,14 @@ _FRED = {
 _PIPS = {"JPY": 0.01, "HUF": 0.01, "KRW": 0.01, "INR": 0.01, "THB": 0.01, "IDR": 1.0}
 
 
+def plain_code(code: str) -> str:
+    """
+    >>> plain_code("usdt"), plain_code("XBT")
+    ('USD', 'BTC')
+    """
+    return _ALIASES.get(code.upper(), code.upper())
+
+
 @dataclass(frozen=True, order=True)
 class Instrument:
     """
@@ -42,9 +50,9 @@ class Instrument:
             or _PAIR_IN_NAME.fullmatch(text)
             or re.fullmatch(r"([A-Z]{3})([A-Z]{3})", text)
         )
-        if match is None or match[1] == match[2]:
+        if match is None or plain_code(match[1]) == plain_code(match[2]):
             raise InputError(f"'{name}' is not an instrument. Write it like EUR/USD.")
-        return cls(_ALIASES.get(match[1], match[1]), _ALIASES.get(match[2], match[2]))
+        return cls(plain_code(match[1]), plain_code(match[2]))
 
     @classmethod
     def guess(cls, file_name: str) -> Self | None:
@@ -60,7 +68,7 @@ class Instrument:
         # A pair that begins a word wins, or "entry_eurusd" would be TRY/EUR.
         for start in (r"(?<![A-Z])", ""):
             for match in re.finditer(start + _PAIR_IN_NAME.pattern, name):
-                base, quote = (_ALIASES.get(code, code) for code in match.groups())
+                base, quote = map(plain_code, match.groups())
                 if base != quote:
                     return cls(base, quote)
         return None

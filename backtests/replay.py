@@ -10,19 +10,21 @@ from backtests.account.conversion import conversion_rates
 from backtests.account.costs import Tariff
 from backtests.account.records import QUOTE
 from backtests.account.tape import quotes_of
-from backtests.clock import iso
+from backtests.clock import DAY, iso
 from backtests.history.bars import Bars, Market
 from backtests.history.ecb import SOURCE as ECB
 from backtests.history.ecb import ecb_market
 from backtests.history.selection import with_others
+from backtests.history.timeframes import timeframe_name
 from backtests.instruments import Instrument
 from backtests.settings import Settings
-from forecasting.arrays import Ints, Records
+from forecasting.arrays import Bools, Ints, Records
 from forecasting.errors import InputError
 from forecasting.series import Series
 from strategies.rule import Signals
 
 MAX_INSTRUMENTS = 100
+_LONG_WEEKEND = 4 * DAY
 # numpy copies plain bytes many times faster than records, which it takes field by field.
 _QUOTE_BYTES = np.dtype((np.void, QUOTE.itemsize))
 
@@ -111,8 +113,27 @@ def prepare(
         else:
             steps = np.searchsorted(times, bars.times)
             tape.view(_QUOTE_BYTES)[steps, k] = quotes.view(_QUOTE_BYTES)
+            tape["underway"][:, k] = _underway(bars, times)
         legs.append(Leg(market, series, start, bars, tariff, steps))
+    notes += settings.costs.doubts(markets) + _early_ends(legs, int(times[-1]))
     return Replay(tuple(legs), times, tape, tuple(notes))
+
+
+def _underway(bars: Bars, times: Ints) -> Bools:
+    """Whether one of `bars` opens inside the bar at each of `times`, after that one's start."""
+    begun = np.searchsorted(bars.times, times, "right")
+    absent = np.searchsorted(bars.times, times) == begun
+    underway: Bools = absent & (np.searchsorted(bars.times, times + bars.timeframe) > begun)
+    return underway
+
+
+def _early_ends(legs: Sequence[Leg], end: int) -> list[str]:
+    return [
+        f"{leg.instrument}: the prices end at {iso(leg.bars.times[-1])}, before the others. A "
+        "position that is open then keeps that price and its margin. Use --to to end together."
+        for leg in legs
+        if end - leg.bars.times[-1] > _LONG_WEEKEND + leg.bars.timeframe
+    ]
 
 
 def _check_together(markets: Sequence[Market], conversions: Sequence[Market]) -> None:
@@ -124,10 +145,12 @@ def _check_together(markets: Sequence[Market], conversions: Sequence[Market]) ->
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"{name} is given twice. An account holds each instrument once.")
-    if len({market.bars.timeframe for market in markets}) > 1:
+    lengths = {market.bars.timeframe: market.instrument for market in markets}
+    if len(lengths) > 1:
+        listed = ", ".join(f"{pair} {timeframe_name(size)}" for size, pair in lengths.items())
         # A long bar's close would be known to the account before the short bars inside it.
         raise InputError(
-            "The instruments' bars differ in length, so they cannot share an account. "
+            f"The instruments' bars differ in length ({listed}), so they cannot share an account. "
             "Build bars of one length with --timeframe."
         )
 

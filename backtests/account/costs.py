@@ -1,5 +1,6 @@
 """What trading costs: the profiles, and the `[costs]` table that can change any figure."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
@@ -7,7 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from backtests.clock import DAY, HOUR, new_york_clock
-from backtests.history.bars import Bars
+from backtests.history.bars import Bars, Market
 from backtests.instruments import Instrument
 from forecasting.arrays import Bools, Floats, Ints
 from forecasting.errors import InputError
@@ -20,6 +21,7 @@ Bp = Annotated[float, Field(ge=0, le=5_000)]
 
 _RETAIL_PIPS = {"EUR/USD": 0.6, "GBP/USD": 1.5, "USD/CHF": 1.4}
 _RETAIL_OTHER_PIPS = 1.5
+_MAJORS = {"USD", "EUR", "GBP", "CHF", "JPY", "AUD", "NZD", "CAD"}
 _WIDE_HOURS = (17, 19)
 
 
@@ -95,6 +97,10 @@ class CostFigures(Frozen):
     financing_percent: float | None = Field(default=None, ge=0, le=1000)
     rate_difference_percent: float | None = Field(default=None, ge=-1000, le=1000)
 
+    @property
+    def sets_spread(self) -> bool:
+        return self.spread_pips is not None or self.spread_bp is not None
+
 
 class Costs(CostFigures):
     """Figures for all instruments, and under `instruments` for single ones.
@@ -111,25 +117,45 @@ class Costs(CostFigures):
     def _by_clean_name(cls, tables: Any) -> Any:
         if not isinstance(tables, dict):
             return tables
-        return {
-            str(Instrument.parse(name)): (
-                table
-                if isinstance(table, CostFigures)
-                else CostFigures.from_table(table, f"costs.instruments.{name}")
-            )
-            for name, table in tables.items()
-        }
+        merged: dict[str, CostFigures] = {}
+        for name, table in tables.items():
+            pair, figures = str(Instrument.parse(name)), table
+            if not isinstance(table, CostFigures):
+                figures = CostFigures.from_table(table, f"costs.instruments.{pair}")
+            # A file and --set may spell one pair in two ways. The later figure wins.
+            earlier = merged.get(pair, CostFigures())
+            merged[pair] = earlier.model_copy(update=figures.model_dump(exclude_none=True))
+        return merged
 
     def tariff(self, instrument: Instrument) -> Tariff:
         own = self.instruments.get(str(instrument), CostFigures())
         tariff = _profile(own.profile or self.profile, instrument)
         for layer in (self, own):
             figures = layer.model_dump(exclude_none=True, exclude={"profile", "instruments"})
-            if figures.keys() & {"spread_pips", "spread_bp"}:
+            if layer.sets_spread:
                 # A spread given in either unit replaces the profile's.
                 tariff = replace(tariff, spread_pips=0.0, spread_bp=0.0, spread_from_data=False)
             tariff = replace(tariff, **figures)
         return tariff
+
+    def doubts(self, markets: Sequence[Market]) -> list[str]:
+        """Notes on where these markets would pay less than the user may think."""
+        traded = {str(market.instrument): market.instrument for market in markets}
+        notes = [
+            f"costs.instruments has figures for {name}, which this run does not trade."
+            for name in self.instruments
+            if name not in traded
+        ]
+        for name, pair in traded.items():
+            tariff = self.tariff(pair)
+            given = self.sets_spread or self.instruments.get(name, self).sets_spread
+            if tariff.spread_pips and not given and not {pair.base, pair.quote} <= _MAJORS:
+                notes.append(
+                    f"{name}: the {tariff.profile} profile's {tariff.spread_pips:g} pips suit the "
+                    "major currencies, and this pair usually costs far more. "
+                    "Set costs.spread_pips or costs.spread_bp."
+                )
+        return notes
 
 
 def _profile(name: Profile, instrument: Instrument) -> Tariff:

@@ -72,10 +72,11 @@ def decide(
             if position.reason == _NONE:
                 slack = 0.0 if blocked else scale * slacks[step, k]
                 _aim(position, limits, price, slack, quote.next_spread)
-            if ledger.stop == _RUIN or (ledger.stop and _can_trade(position, quote)):
-                position.target, position.reason = 0.0, ledger.stop
-            elif ledger.paused and position.reason == _NONE:
+            if ledger.paused and position.reason == _NONE:
                 position.reason = _PAUSED
+        # A stop also reaches a shut market's waiting order, but not one that has just filled.
+        if ledger.stop and not quote.underway and (ledger.stop == _RUIN or _is_sound(position)):
+            position.target, position.reason = 0.0, ledger.stop
         margin = abs(position.target) * price * max(position.margin, risks[step, k])
         if _can_trade(position, quote):
             needed += margin
@@ -94,7 +95,12 @@ def decide(
 
 @inlined
 def _can_trade(position: Record, quote: Record) -> bool:
-    return bool(quote.present) and position.reason != _JUMP and position.reason != _STALE
+    return bool(quote.present) and _is_sound(position)
+
+
+@inlined
+def _is_sound(position: Record) -> bool:
+    return bool(position.reason != _JUMP and position.reason != _STALE)
 
 
 @inlined

@@ -15,9 +15,11 @@ def _layout(floats: str, whole: str = "") -> np.dtype[np.void]:
 
 # One instrument's bar. A rate turns the quote currency into the account's. `spread` is paid at
 # the open and `next_spread` is expected after the close. Nights of financing fall before the
-# open's fill or during the bar.
+# open's fill or during the bar. With no bar `present`, one that starts a little later may be
+# `underway` by this close.
 QUOTE = _layout(
-    "open close open_rate close_rate spread next_spread", "nights_before nights_during present"
+    "open close open_rate close_rate spread next_spread",
+    "nights_before nights_during present underway",
 )
 
 # One instrument's terms, as shares of a position's value, and then its state. `target` differs

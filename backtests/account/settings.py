@@ -2,11 +2,12 @@
 
 from pydantic import Field, field_validator
 
-from backtests.instruments import Instrument
+from backtests.instruments import Instrument, plain_code
 from forecasting.settings import Frozen
 
 _CURRENCY_LEVERAGE = 30.0
 _CRYPTO_LEVERAGE = 2.0
+_FINEST_STEP = 1e-18
 
 
 class AccountSettings(Frozen):
@@ -19,8 +20,15 @@ class AccountSettings(Frozen):
 
     @field_validator("currency")
     @classmethod
-    def _upper(cls, currency: str) -> str:
-        return currency.upper()
+    def _as_in_pairs(cls, currency: str) -> str:
+        return plain_code(currency)
+
+    @field_validator("lot_step")
+    @classmethod
+    def _countable(cls, step: float) -> float:
+        if 0 < step < _FINEST_STEP:
+            raise ValueError(f"it should be 0, or at least {_FINEST_STEP:g}")
+        return step
 
     def leverage_of(self, instrument: Instrument) -> float:
         return self.leverage or (_CRYPTO_LEVERAGE if instrument.is_crypto else _CURRENCY_LEVERAGE)

@@ -57,6 +57,13 @@ class AccountBroker(bt.BrokerBase):
         self._waiting.append(order)
         return order
 
+    def get_orders_open(self, data: Any) -> list[bt.Order]:
+        return [order for order in self._waiting if order.p.data is data]
+
+    def cancel(self, order: bt.Order) -> None:
+        self._waiting.remove(order)
+        order.cancel()
+
     def get_notification(self) -> bt.Order | None:
         return self._notifications.popleft() if self._notifications else None
 

@@ -14,6 +14,7 @@ class StakeStrategy(bt.Strategy):
     def __init__(self, stakes: Stakes, progress: Progress) -> None:
         self._stakes, self._progress = stakes, progress
         self._bars_seen = [0] * len(self.datas)
+        self._asked = [0.0] * len(self.datas)
 
     def next(self) -> None:
         broker = self.broker
@@ -21,10 +22,15 @@ class StakeStrategy(bt.Strategy):
         for leg, units in enumerate(orders.tolist()):
             data = self.datas[leg]
             bars = len(data)
-            # An instrument with no bar now still has its last order waiting.
-            if units and bars > self._bars_seen[leg]:
+            if bars == self._bars_seen[leg]:
+                # With no bar now, the last order still waits. Only a stop changes it.
+                if units == self._asked[leg]:
+                    continue
+                for order in broker.get_orders_open(data):
+                    self.cancel(order)
+            if units:
                 (self.buy if units > 0 else self.sell)(data=data, size=abs(units))
-            self._bars_seen[leg] = bars
+            self._bars_seen[leg], self._asked[leg] = bars, units
         if broker.step % _BARS_A_REPORT == 0:
             self._progress("Trading", broker.step, len(broker.replay.times))
 

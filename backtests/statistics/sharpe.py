@@ -27,6 +27,8 @@ class Sharpe:
         count = len(returns)
         if count < 2 or np.ptp(returns) == 0:
             return cls(0.0, count)
+        # The figures have no unit, and powers of tiny amounts would round to zero.
+        returns = returns / np.abs(returns).max()
         centred = returns - returns.mean()
         squares = centred * centred
         variance = float(squares.mean())

@@ -93,6 +93,10 @@ class Trader:
             guard = EXPLANATIONS[Reason(int(account.positions["reason"][k]))]
             entry.forecasts.append(row | rates | {"why": f"{row['why']} {guard}".strip()})
             self._order(k, float(units[k]), "rule", entry)
+        if account.stop:
+            # A stop also replaces the orders that wait for a shut market.
+            for k in np.flatnonzero(account.positions["target"] == 0).tolist():
+                self._order(k, float(units[k]), "rule", entry)
         row = {"step": state.steps, "time": closing.time, "equity": equity, "paid": paid}
         entry.equity.append(row)
         state.steps, state.closed, state.costs = (

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -109,6 +111,44 @@ def test_ruin_closes_everything_and_ends_trading(engine):
     result = trade(engine, [market("EUR/USD", [1.0, 0.9, 2.0, 3.0])], [[1e9] * 4])
     assert positions(result).tolist() == pytest.approx([0, 30_000, 0, 0])
     assert result.trading.equity.tolist() == pytest.approx([1000, -2000, -2000, -2000])
+
+
+@pytest.mark.parametrize(("fall", "guards"), [(0.1, {}), (0.9, {"max_drawdown": 0.1})])
+def test_a_stop_replaces_the_order_that_waits_for_a_shut_market(engine, fall, guards):
+    euro = market("EUR/USD", [1.0] * 4)
+    times = euro.bars.times[0] + HOUR * np.array([0, 1, 5, 6])
+    euro = replace(euro, bars=replace(euro.bars, times=times))
+    bitcoin = market("BTC/USD", [100.0] * 3 + [100 * fall] * 4)
+    result = trade(engine, [euro, bitcoin], [[100, 900, 900], [1500] * 7], guards=guards)
+    assert positions(result).tolist() == pytest.approx([0, 100, 100, 100, 100, 0, 0])
+
+
+def test_a_stop_cannot_undo_a_fill_that_came_before_its_close(engine):
+    euro = market("EUR/USD", [1.0] * 4)
+    bitcoin = market("BTC/USD", [100.0, 10, 10], start="2024-01-01 00:30")
+    orders = trade(engine, [euro, bitcoin], [[0, 500, 500], [1500]]).order_table()
+    # Ruin is known at 02:30, when the euro's order of 02:00 has filled.
+    assert orders[orders["instrument"] == "EUR/USD"]["units"].tolist() == [500, -500]
+
+
+def test_prices_that_end_early_get_a_note():
+    hours = {"EUR/USD": 300, "GBP/USD": 250, "USD/CHF": 100}
+    markets = [market(name, np.linspace(1, 2, count)) for name, count in hours.items()]
+    notes = trade("fast", markets, [[], [], []]).replay.notes
+    assert [note[:24] for note in notes] == ["USD/CHF: the prices end "]
+
+
+def test_an_account_in_tether_counts_as_dollars():
+    result = trade("fast", [market("BTC/USDT", [1, 2])], [[100]], account={"currency": "usdt"})
+    assert result.summary.net_profit == 100
+
+
+def test_the_verdict_does_not_depend_on_the_accounts_size():
+    prices = [random_market(count=99)]
+    usual, tiny = (
+        trade("fast", prices, [[size] * 99], account={"capital": size}) for size in (1, 1e-200)
+    )
+    assert tiny.verdict.confidence == pytest.approx(usual.verdict.confidence)
 
 
 def test_full_leverage_through_the_franc_shock(engine, real_data):

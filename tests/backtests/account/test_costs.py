@@ -94,3 +94,20 @@ def test_a_long_earns_the_rate_difference_and_a_short_pays_it(engine, side, char
     costs = {"profile": "none", "financing_percent": 1, "rate_difference_percent": 3}
     result = trade(engine, [prices], [[side * 3650] * 24], costs=costs)
     assert result.trading.costs.financing == pytest.approx(charge)
+
+
+@pytest.mark.parametrize(
+    ("name", "costs", "doubt"),
+    [
+        ("USD/MXN", {}, "usually costs far more"),
+        ("ETH/USD", {"profile": "raw"}, "usually costs far more"),
+        ("EUR/USD", {"instruments": {"USD/EUR": {"spread_pips": 9}}}, "does not trade"),
+        ("USD/MXN", {"spread_pips": 60}, ""),
+        ("USD/MXN", {"instruments": {"usdmxn": {"spread_pips": 60}}}, ""),
+        ("USD/JPY", {}, ""),
+        ("ETH/USD", {}, ""),
+    ],
+)
+def test_costs_that_are_likely_too_low_get_a_note(name, costs, doubt):
+    notes = trade("fast", [market(name, [1, 2])], [[]], costs=costs).replay.notes
+    assert [doubt in note for note in notes] == [True] * bool(doubt)

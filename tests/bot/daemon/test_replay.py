@@ -73,6 +73,23 @@ def test_through_ruin(sqlite):
     assert "zero or below" in status_of(sqlite).halted
 
 
+def test_a_stop_while_a_market_is_shut(sqlite):
+    settings = quick(rule={"lot": 1e3, "threshold": 0, "min_probability": 0})
+    euro = random_market(count=100)
+    weekend = np.where(np.arange(100) < 60, 0, 30 * euro.bars.timeframe)
+    euro = replace(euro, bars=replace(euro.bars, times=euro.bars.times + weekend))
+    franc = random_market("USD/CHF", 130, seed=1)
+    for column in (franc.bars.open, franc.bars.high, franc.bars.low, franc.bars.close):
+        column[70:74] *= [0.2, 5, 0.2, 5]
+    replayer(sqlite, settings, [euro, franc]).run()
+    tested = assert_equals_the_backtest(sqlite, settings, [euro, franc])
+    reopening = np.searchsorted(tested.replay.times, euro.bars.times[60])
+    held = tested.trading.units[:, 0].cumsum()
+    assert reopening - 30 < np.argmax(tested.trading.equity < 0) < reopening
+    assert abs(held[reopening - 1]) > 1
+    assert held[reopening:] == pytest.approx(0, abs=1e-6)
+
+
 def test_calibration_is_the_reports(sqlite):
     replayer(sqlite, quick(), two_markets(), until=40).run()
     replayer(sqlite, quick(), two_markets()).run()
