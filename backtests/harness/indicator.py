@@ -8,6 +8,8 @@ import numpy as np
 from backtests.harness.feed import BarsFeed, from_day_numbers
 from forecasting.arrays import Floats
 from forecasting.density import Densities, Density
+from forecasting.errors import InputError
+from forecasting.forecaster import Forecaster
 from forecasting.partitions.partition import Partition
 from forecasting.series import Series
 from strategies.published import PublishedRule
@@ -27,6 +29,7 @@ class DensityIndicator(bt.Indicator):
     def __init__(self) -> None:
         self._model = self.p.model or Partition()
         self._rule = self.p.rule or PublishedRule()
+        self._check_parameters()
         self.addminperiod(self._model.warmup)
         self._stream = self._model.stream()
         self._absorbed = 0
@@ -34,6 +37,9 @@ class DensityIndicator(bt.Indicator):
 
     @property
     def density(self) -> Density:
+        if len(self) < self._minperiod:
+            # A negative row would count from the end, and so give a future density.
+            raise InputError(f"There is no density before bar {self._minperiod:,}, the warm-up.")
         return self._densities[len(self) - 1 - self._first_bar]
 
     def prenext(self) -> None:
@@ -63,6 +69,14 @@ class DensityIndicator(bt.Indicator):
         self._first_bar = start
         for name, values in self._columns().items():
             getattr(self.lines, name).array[start:end] = array.array("d", values.tobytes())
+
+    def _check_parameters(self) -> None:
+        if not isinstance(self._model, Forecaster):
+            raise InputError(f"model must be a Forecaster, not {self._model!r}.")
+        if not isinstance(self._rule, PublishedRule):
+            raise InputError(f"rule must be a PublishedRule, not {type(self._rule).__name__}.")
+        if not 0 < self.p.coverage < 1:
+            raise InputError(f"coverage must lie between 0 and 1, not {self.p.coverage!r}.")
 
     def _absorb_last_bar(self) -> None:
         """Hand the stream the bar before this one, once that is final."""

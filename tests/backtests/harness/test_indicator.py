@@ -10,7 +10,9 @@ from backtests.harness import BarsFeed, DensityIndicator
 from backtests.harness.feed import from_day_numbers, to_day_numbers
 from backtests.run import backtest
 from backtests.settings import Settings
+from forecasting import InputError
 from forecasting.partitions import Partition
+from strategies.cost_aware import CostAwareRule
 from tests.support import at, random_market
 
 MODEL = Partition(window=30, bins=6)
@@ -84,3 +86,29 @@ def test_the_example_strategy_trades(capsys):
     names = runpy.run_path(str(Path(__file__).parents[3] / "examples/own_strategy.py"))
     assert names["cerebro"].broker.getvalue() != 10_000
     assert "Next close" in capsys.readouterr().out
+
+
+def run_early_reader(mode, **parameters):
+    class Early(bt.Strategy):
+        def __init__(self):
+            self.forecast = DensityIndicator(**{"model": MODEL, **parameters})
+
+        def prenext(self):
+            self.seen = self.forecast.density
+
+    cerebro = bt.Cerebro(stdstats=False, **mode)
+    cerebro.adddata(pandas_feed())
+    cerebro.addstrategy(Early)
+    cerebro.run()
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_the_warm_up_never_shows_a_later_density(mode):
+    with pytest.raises(InputError, match="before bar 31"):
+        run_early_reader(mode)
+
+
+@pytest.mark.parametrize("wrong", [{"coverage": 90}, {"model": "r"}, {"rule": CostAwareRule()}])
+def test_a_wrong_parameter_is_named(wrong):
+    with pytest.raises(InputError, match=f"{next(iter(wrong))} must"):
+        run_early_reader({}, **wrong)
