@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -20,7 +20,7 @@ def replacing(path: Path) -> Iterator[Path]:
             os.fsync(written.fileno())
         scratch.replace(path)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
+        raise _cannot_write(path, error) from error
     finally:
         with suppress(OSError):
             scratch.unlink()
@@ -31,9 +31,22 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
-def make_folder(path: Path) -> None:
-    """Create an output folder before the work starts, so that a bad path fails at once."""
+def make_folder(path: Path, files: Iterable[str] = ()) -> None:
+    """Create an output folder before the work starts, so that a bad path fails at once.
+
+    So does any of its `files` that cannot be replaced, as when a spreadsheet has it open.
+    """
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot use {path} as a folder: {error.strerror or error}.") from error
+    for file in (path / name for name in files):
+        try:
+            with suppress(FileNotFoundError):
+                file.open("rb+").close()
+        except OSError as error:
+            raise _cannot_write(file, error) from error
+
+
+def _cannot_write(path: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot write {path}: {error.strerror or error}.")

@@ -13,6 +13,8 @@ SECOND = 10**9
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+NEVER = 2**63 - 1
+_YEARS = range(1678, 2261)
 _ISO_START = re.compile(r"\d{4}(-\d{2}(-\d{2}([T ]\d.*)?)?|\d{4})?")
 
 
@@ -31,6 +33,9 @@ def parse_bound(text: str, option: str, *, end: bool) -> int:
     try:
         if not _ISO_START.fullmatch(text):
             raise ValueError(text)
+        # Years such as 9999 stand for no bound, and do not fit in nanoseconds.
+        if int(text[:4]) not in _YEARS and text[4:5] in ("", "-"):
+            return NEVER if int(text[:4]) > _YEARS[-1] else -NEVER
         if end and len(text) <= len("2020-01-31"):
             return int((pd.Period(text) + 1).start_time.as_unit("ns").value) - 1
         return int(pd.Timestamp(text).as_unit("ns").value)

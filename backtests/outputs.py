@@ -1,18 +1,20 @@
 """The files that a backtest leaves in its output folder."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
-from backtests.atomic import replacing, write_text
+from backtests.atomic import make_folder, replacing
 from backtests.json_text import to_json
 from backtests.result import Result
 from backtests.statistics.artefacts import break_even_bp
 
+FILES = ("signals.csv", "orders.csv", "equity.csv", "summary.json", "config.toml", "report.html")
 _ROWS_A_BATCH = 100_000
 
 
@@ -33,25 +35,34 @@ def write_outputs(result: Result, folder: Path | str) -> None:
     from backtests.report.page import report_page
 
     folder = Path(folder)
-    # The page is built first: if that fails, an earlier run's files still belong together.
-    report = report_page(result).html()
-    write_csv(folder / "signals.csv", result.signal_table())
-    write_csv(folder / "orders.csv", result.order_table())
-    write_csv(folder / "equity.csv", result.equity_table())
-    write_text(folder / "summary.json", to_json(summary_content(result)) + "\n")
-    write_text(folder / "config.toml", result.settings.to_toml())
-    write_text(folder / "report.html", report)
+    make_folder(folder, FILES)
+    contents: tuple[Callable[[], pd.DataFrame | str], ...] = (
+        result.signal_table,
+        result.order_table,
+        result.equity_table,
+        lambda: to_json(summary_content(result)) + "\n",
+        result.settings.to_toml,
+        lambda: report_page(result).html(),
+    )
+    # None takes its place until all are written, so a failure leaves an earlier run's set whole.
+    with ExitStack() as staged:
+        for name, make in zip(FILES, contents, strict=True):
+            content = make()
+            with staged.enter_context(replacing(folder / name)).open("wb") as file:
+                if isinstance(content, str):
+                    file.write(content.encode(errors="replace"))
+                else:
+                    _write_csv(content, file)
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
+def _write_csv(table: pd.DataFrame, file: IO[bytes]) -> None:
     """A table whose `time` column is UTC and whose only text is instruments' names."""
     from pyarrow import csv
 
     options = csv.WriteOptions(include_header=False, quoting_style="none")
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        file.write((",".join(table.columns) + "\n").encode())
-        for batch in _batches(table):
-            csv.write_csv(batch, file, options)
+    file.write((",".join(table.columns) + "\n").encode())
+    for batch in _batches(table):
+        csv.write_csv(batch, file, options)
 
 
 def _batches(table: pd.DataFrame) -> Iterator[Any]:

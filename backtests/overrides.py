@@ -5,8 +5,11 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
+from backtests.account.costs import Costs
+from backtests.account.settings import AccountSettings
 from forecasting.errors import InputError
 from forecasting.tables import keys_of
+from strategies.guards import Guards
 from strategies.registry import rule_keys
 
 Tables = dict[str, Any]
@@ -35,7 +38,7 @@ def with_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> T
     changed = copy.deepcopy(dict(tables))
     methods_first = sorted(overrides, key=lambda key: (not key.endswith(".method"), key.count(".")))
     for key in methods_first:
-        *path, last = key.split(".")
+        *path, last = (part.strip("\"' ") for part in key.split("."))
         if not path or not all([*path, last]):
             raise InputError(f"'{key}' is not a setting. {_place_hint(last)}")
         table = _descend(changed, path, key)
@@ -69,8 +72,16 @@ def _descend(tables: Tables, path: list[str], key: str) -> Tables:
 
 
 def _place_hint(word: str) -> str:
-    if word in keys_of("r"):
-        return f"Did you mean 'model.{word}'?"
-    if word in rule_keys("published"):
-        return f"Did you mean 'rule.{word}'?"
+    groups = {
+        "model": keys_of("r"),
+        "rule": rule_keys("published"),
+        "account": AccountSettings.model_fields,
+        "costs": Costs.model_fields,
+        "guards": Guards.model_fields,
+    }
+    if word in groups:
+        return f"It is a group, whose keys are {', '.join(groups[word])}."
+    for group, keys in groups.items():
+        if word in keys:
+            return f"Did you mean '{group}.{word}'?"
     return "Keys look like model.window or account.capital."

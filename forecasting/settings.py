@@ -59,6 +59,8 @@ def plain_errors(where: str) -> Iterator[None]:
             if problem["loc"][:1] == first["loc"][:1]
         )
         reason = ", or ".join(reasons).rstrip(".")
+        reason = reason.replace("valid tuple", "list in square brackets")
+        reason = reason.replace("valid dictionary", "table")
         if not first["loc"]:
             raise InputError(f"{where}: {reason}.") from None
         key = f"{where}.{first['loc'][0]}"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from backtests.clock import DAY, iso
+from backtests.clock import DAY, NEVER, iso
 from backtests.history.bars import Bars, Market
 from backtests.instruments import Instrument
 from forecasting.arrays import Floats
@@ -37,7 +37,7 @@ def _prices_known(market: Market, bars: Bars) -> tuple[Floats, Floats]:
     """The market's latest price at each open and each close of `bars`."""
     source = market.bars
     # Opens and closes as one series of moments. A close comes just before the next open.
-    ends = np.minimum(source.times + source.timeframe, np.append(source.times[1:], 2**63 - 1))
+    ends = np.minimum(source.times + source.timeframe, np.append(source.times[1:], NEVER))
     moments = np.column_stack([source.times, ends - 1]).ravel()
     prices = np.column_stack([source.open, source.close]).ravel()
     at_open = np.searchsorted(moments, bars.times, "right") - 1

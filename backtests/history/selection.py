@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field, field_validator
 
-from backtests.clock import parse_bound
+from backtests.clock import NEVER, parse_bound
 from backtests.history.bars import Market, usual_step
 from backtests.history.ecb import DEFAULT_INSTRUMENTS, ecb_market
 from backtests.history.job import Job
@@ -22,7 +22,6 @@ from forecasting.errors import InputError
 from forecasting.series import Series
 
 FILE_LISTS = ("files", "conversions", "factors")
-_NEVER = 2**63 - 1
 
 
 class DataSettings(ReadOptions):
@@ -47,8 +46,8 @@ class DataSettings(ReadOptions):
 
     def period(self) -> tuple[int, int]:
         """The first and last time of interest, both inclusive."""
-        start = parse_bound(self.start, "--from", end=False) if self.start else -_NEVER
-        end = parse_bound(self.end, "--to", end=True) if self.end else _NEVER
+        start = parse_bound(self.start, "--from", end=False) if self.start else -NEVER
+        end = parse_bound(self.end, "--to", end=True) if self.end else NEVER
         if start > end:
             raise InputError(f"--from {self.start} is after --to {self.end}.")
         return start, end

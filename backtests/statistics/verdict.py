@@ -66,7 +66,7 @@ def judge(times: Ints, equity: Floats, paid: Floats, orders: int) -> Verdict:
     elif confidence >= _SURE:
         finding, headline = "possible edge", "The profit after costs is more than luck explains."
         caution = (
-            "That holds only if this is the first setting you tried. "
+            "This test holds only if this is the first setting you tried. "
             "If you tried several, judge them together with entropip sweep."
         )
         details = (evidence, caution)

@@ -68,12 +68,12 @@ def _run(
 ) -> "Result":
     from backtests import run
     from backtests.atomic import make_folder
-    from backtests.outputs import write_outputs
+    from backtests.outputs import FILES, write_outputs
 
     settings = options.load(data)
     markets = settings.data.markets()
     if folder is not None:
-        make_folder(folder)
+        make_folder(folder, FILES)
     with progress_bar() as progress:
         result = run.backtest(
             settings,

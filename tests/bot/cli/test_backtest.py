@@ -74,6 +74,12 @@ def test_new_contents_at_the_same_path_give_a_new_result(entropip, prices):
         (["--from", "2020", "--to", "2019"], "after --to"),
         (["--from", "2200"], "no bars"),
         (["--instrument", "euro"], "EUR/USD"),
+        (["--instrument", "USDC/USDT"], "not an instrument"),
+        (["--set", "capital=5"], "account.capital"),
+        (["--set", "costs=none"], "profile"),
+        (["--set", "account.lot_step=1e-320"], "account.lot_step"),
+        (["--set", "data.files=eurusd.csv"], "list in square brackets"),
+        (["--from", "01022024"], "--from"),
         (["--out", "eurusd.csv"], "eurusd.csv"),
     ],
 )
@@ -90,6 +96,37 @@ def test_a_failed_run_leaves_the_earlier_files_whole(entropip, prices):
     assert entropip("backtest", "--data", prices, "--out", "run", "--to", "2024-01-05").status == 2
     assert {path: path.read_bytes() for path in Path("run").iterdir()} == before
     assert len(before) == 6
+
+
+@pytest.mark.parametrize("fault", ["a file that cannot be replaced", "a full disk"])
+def test_the_files_are_replaced_all_or_none(entropip, prices, monkeypatch, fault):
+    def fill_the_disk(result):
+        raise OSError(28, "No space left on device")
+
+    entropip("backtest", "--data", prices, "--out", "run")
+    if fault == "a full disk":
+        monkeypatch.setattr("backtests.result.Result.equity_table", fill_the_disk)
+    else:
+        Path("run/equity.csv").unlink()
+        Path("run/equity.csv").mkdir()
+    before = {path: path.is_dir() or path.read_bytes() for path in Path("run").iterdir()}
+    assert entropip("backtest", "--data", prices, "--out", "run", "--set", "rule.lot=1").status == 2
+    assert {path: path.is_dir() or path.read_bytes() for path in Path("run").iterdir()} == before
+
+
+@pytest.mark.parametrize("pair", ["EUR/USD", '"EUR/USD"', "eurusd"])
+def test_setting_one_cost_of_a_pair_keeps_its_others(entropip, prices, pair):
+    Path("mine.toml").write_text('[costs.instruments."EUR/USD"]\ncommission_bp = 5')
+    options = ("--config", "mine.toml", "--set", f"costs.instruments.{pair}.slippage_bp=1")
+    costs = entropip("backtest", "--data", prices, *options, "--json").json["costs_by_kind"]
+    assert costs["commission"] == pytest.approx(5 * costs["slippage"])
+    assert costs["slippage"] > 0
+
+
+def test_far_years_stand_for_no_bound(entropip, prices):
+    command = ("backtest", "--data", prices, "--json")
+    bounded = entropip(*command, "--from", "0001-01-01", "--to", "9999-12-31")
+    assert bounded.json["bars"] == entropip(*command).json["bars"]
 
 
 def test_help_imports_nothing_heavy():
