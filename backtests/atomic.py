@@ -27,8 +27,9 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """As UTF-8. A file's name in `text` may hold bytes of no encoding, which become `?`."""
     with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="\n")
+        scratch.write_text(text, encoding="utf-8", errors="replace", newline="\n")
 
 
 def make_folder(path: Path, files: Iterable[str] = ()) -> None:

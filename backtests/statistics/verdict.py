@@ -13,6 +13,7 @@ from forecasting.arrays import Floats, Ints
 # Two-sided, at the 5% level.
 _SURE = 0.975
 _MIN_ACTIVE_BARS = 30
+_NEARLY_NOTHING = 0.1
 
 Finding = Literal["ruin", "no trades", "too short", "no edge", "loss", "possible edge"]
 
@@ -60,6 +61,9 @@ def judge(times: Ints, equity: Floats, paid: Floats, orders: int) -> Verdict:
     elif not orders:
         finding, headline = "no trades", "No trades, so no evidence of an edge."
         details = ("No signal led to an order in this period.",)
+    elif equity[-1] < _NEARLY_NOTHING * equity[0]:
+        # Wild swings keep t small, and "luck" would be too kind a word for this.
+        finding, headline = "loss", "No edge: the account lost nearly all its money."
     elif active < _MIN_ACTIVE_BARS:
         finding, headline = "too short", "Too few trades to tell this result from luck."
         details = (f"A position was held on only {active} bars, which is no evidence of an edge.",)

@@ -5,6 +5,7 @@ import pytest
 
 from backtests.clock import MINUTE
 from backtests.pages.charts import thinned
+from backtests.pages.page import Page
 from backtests.report.money import buy_and_hold
 from backtests.report.page import report_page
 from backtests.run import backtest
@@ -66,3 +67,8 @@ def test_calibration_tells_an_honest_density_from_a_wrong_one():
     steady = rng.uniform(-0.01, 0.01, 4000)
     assert covered(steady) == pytest.approx(0.9, abs=0.02)
     assert covered(steady * 1e-3 * np.exp(np.arange(4000) / 400)) < 0.8
+
+
+def test_a_file_name_in_no_encoding_does_not_stop_a_page(tmp_path):
+    Page("Prices of caf\udce9.csv").write(tmp_path / "page.html")
+    assert "caf?.csv" in (tmp_path / "page.html").read_text(encoding="utf-8")

@@ -65,3 +65,10 @@ def test_a_real_drift_is_told_from_luck():
 def test_a_handful_of_wins_proves_nothing():
     assert verdict_of(np.linspace(1, 2, 15)).finding == "too short"
     assert verdict_of(np.zeros(100), orders=0).finding == "no trades"
+
+
+def test_losing_nearly_everything_is_never_put_down_to_luck():
+    equity = np.array([1000, *[5000, 900] * 50, 1.0])
+    verdict = judge(HOUR * np.arange(len(equity)), equity, np.zeros(len(equity)), 100)
+    assert abs(verdict.t_after_costs) < 1
+    assert (verdict.finding, "nearly all" in verdict.headline) == ("loss", True)
