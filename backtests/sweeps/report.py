@@ -34,7 +34,7 @@ def report_page(result: SweepResult) -> Page:
         sections.append(_failures_section(result))
     if result.notes:
         sections.append(Section("Notes", [Bullets(result.notes)]))
-    tone: Tone = "good" if verdict.finding == "possible edge" else "neutral"
+    tone: Tone = "good" if verdict.finding == "possible edge" and not verdict.fragile else "neutral"
     banner = Banner(verdict.headline, verdict.details, tone)
     return Page(words.title(result), words.subtitle(result), banner, figures, sections)
 

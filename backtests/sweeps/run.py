@@ -9,6 +9,7 @@ from typing import Any
 from backtests.atomic import make_folder
 from backtests.history.bars import Market
 from backtests.progress import Progress, silent
+from backtests.run import backtest
 from backtests.settings import Settings
 from backtests.sweeps.evidence import MAX_FOLDS
 from backtests.sweeps.grid import Grid
@@ -54,7 +55,16 @@ def sweep(
         reused = _run_missing(variations, plan, store, workers, progress)
         _require_a_success(plan)
         progress("Judging", 0, 1)
-        return select(variations, plan, store, folds, reused, workers)
+        result = select(variations, plan, store, folds, reused, workers)
+    if result.verdict.finding != "possible edge":
+        return result
+    # Only a claim of an edge is worth forecasting the winner's history a second time.
+    winner = result.winner.settings
+    history = variations.histories.history(winner.data)
+    run = backtest(
+        winner, history.markets, engine="fast", progress=progress, diagnose=False, workers=workers
+    )
+    return replace(result, verdict=result.verdict.warned(run.artefact_checks.warnings()))
 
 
 def _run_missing(

@@ -1,7 +1,8 @@
 """Whether a sweep found an edge, in plain words."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 from backtests.sweeps.evidence import MIN_PERIODS, Evidence
 
@@ -13,10 +14,19 @@ Finding = Literal["no trades", "too short", "no edge", "possible edge"]
 
 @dataclass(frozen=True)
 class SweepVerdict:
+    """A possible edge is `fragile` if an artefact check of the winner warns."""
+
     finding: Finding
     headline: str
     details: tuple[str, ...]
     error_rate: float = ERROR_RATE
+    fragile: bool = False
+
+    def warned(self, warnings: Sequence[str]) -> Self:
+        if not warnings:
+            return self
+        headline = f"{self.headline} It is fragile, and may be an artefact of the prices."
+        return replace(self, headline=headline, details=(*warnings, *self.details), fragile=True)
 
 
 def judge_sweep(evidence: Evidence | None, tried: int, traded: bool, free: bool) -> SweepVerdict:
@@ -48,10 +58,7 @@ def judge_sweep(evidence: Evidence | None, tried: int, traded: bool, free: bool)
     if walk.net_return.value <= 0:
         headline = "No edge: one shows in hindsight, but choosing as you go made no money."
         return SweepVerdict("no edge", headline, (luck, onward))
-    caution = (
-        "That holds only if this grid is all that you tried on these prices. "
-        "Backtest the winner to see its artefact checks."
-    )
+    caution = "That holds only if this grid is all that you tried on these prices."
     headline = "Possible edge: the best setting is better than luck explains."
     if free:
         headline = "Possible edge, but only before costs: the best setting paid none."

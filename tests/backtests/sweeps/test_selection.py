@@ -55,6 +55,13 @@ def test_a_planted_edge_is_found():
     assert "before costs" in sweep(AXES, FREE, [planted([3] * 3000)]).verdict.headline
 
 
+def test_an_edge_is_fragile_only_if_it_needs_a_prompt_fill():
+    assert sweep(AXES, COSTLY, [planted([3] * 3000)]).verdict.fragile
+    rising = 1.1 * np.exp(np.random.default_rng(0).normal(0.001, 0.001, 3000).cumsum())
+    verdict = sweep(AXES, COSTLY, [Market(random_market().instrument, make_bars(rising))]).verdict
+    assert (verdict.finding, verdict.fragile) == ("possible edge", False)
+
+
 def test_an_edge_that_costs_eat_is_no_edge():
     tables = COSTLY | {"costs": {"profile": "none", "commission_bp": 8}}
     assert sweep(AXES, tables, [planted([3] * 3000)]).verdict.finding == "no edge"
