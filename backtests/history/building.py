@@ -24,7 +24,7 @@ def build_bars(rows: Rows, job: Job, *, names_the_end: bool) -> Bars:
         return _from_ticks(rows, wanted, job)
     rows = _without_duplicates(rows, job)
     assert rows.times is not None
-    length = usual_step(rows.times)
+    length = _length(rows.times) if "open" in rows.values else usual_step(rows.times)
     times = _starts(rows.times, length, job, names_the_end)
     values = _completed(rows, job)
     if "open" in values:
@@ -90,6 +90,16 @@ def _without_duplicates(rows: Rows, job: Job) -> Rows:
             f"later of each.{hint}"
         )
     return rows[np.append(rows.times[1:] != rows.times[:-1], True)]
+
+
+def _length(times: Ints) -> int:
+    """In a thin market most bars are missing, and the commonest step is longer than a bar."""
+    length = usual_step(times)
+    steps = np.diff(times[:10_000])
+    if 2 * np.count_nonzero(steps % length) <= len(steps) or length >= 28 * DAY:
+        return length
+    common = int(np.gcd.reduce(steps))
+    return length if common % MINUTE else common
 
 
 def _starts(times: Ints, length: int, job: Job, names_the_end: bool) -> Ints:

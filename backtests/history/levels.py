@@ -13,6 +13,7 @@ _PER_DOLLAR = {
     **{"JPY": (60, 400), "AUD": (0.6, 2.4), "NZD": (0.6, 2.9), "CAD": (0.8, 1.9)},
     **{"SEK": (3.5, 15), "NOK": (4, 15), "DKK": (4, 13), "PLN": (1.8, 6), "CZK": (13, 45)},
     **{"HUF": (100, 600), "HKD": (4.5, 9), "SGD": (1, 3.2), "CNH": (5.5, 9), "CNY": (1.4, 9)},
+    **{"KRW": (350, 2500), "INR": (7, 150), "ZAR": (0.6, 30), "THB": (19, 60)},
     **{"XAU": (1 / 15000, 1 / 30), "XAG": (1 / 300, 1), "BTC": (1 / 3e6, 25)},
 }
 _POINTS = 100
@@ -20,10 +21,10 @@ _POINTS = 100
 
 @dataclass(frozen=True)
 class Misfit:
-    """`in_points` says that the prices are whole numbers, far too large to be meant as they are."""
+    """Prices in points, or without their decimal marks, are `unusable` as they are."""
 
     message: str
-    in_points: bool
+    unusable: bool
 
 
 def fits(prices: Floats, instrument: Instrument) -> bool:
@@ -33,6 +34,12 @@ def fits(prices: Floats, instrument: Instrument) -> bool:
 
 
 def misfit(prices: Floats, instrument: Instrument) -> Misfit | None:
+    if _leap_by_tens(prices[:10_000]):
+        return Misfit(
+            "The prices keep leaping by factors of ten, as when a spreadsheet takes their decimal "
+            "marks for thousands separators. Use the file as it was first saved.",
+            unusable=True,
+        )
     price, (low, high) = _typical(prices), _range(instrument)
     if not price > 0 or low <= price <= high:
         return None
@@ -41,13 +48,20 @@ def misfit(prices: Floats, instrument: Instrument) -> Misfit | None:
     begin = f"Prices near {price:g} do not fit {instrument}"
     if price > _POINTS * high and np.allclose(prices, np.round(prices), rtol=1e-9, atol=0):
         advice = f"they look like points, the price times {10**power:,}. Add --scale {scale}."
-        return Misfit(f"{begin}: {advice}", in_points=True)
+        return Misfit(f"{begin}: {advice}", unusable=True)
     advice = "Check --instrument."
     if low <= 1 / price <= high:
         advice = f"They would fit {instrument.quote}/{instrument.base}. {advice}"
     elif power and low <= price / 10.0**power <= high:
         advice = f"Check --instrument, or add --scale {scale}."
     return Misfit(f"{begin}, which lies between {low:.3g} and {high:.3g}. {advice}", False)
+
+
+def _leap_by_tens(prices: Floats) -> bool:
+    """Without its mark, 1.0912 is a tenth of 1.09125. A few such leaps are only spikes."""
+    leaps = np.abs(np.diff(np.log10(prices[prices > 0])))
+    tens = np.count_nonzero((leaps > 0.9) & (np.abs(leaps - np.round(leaps)) < 0.03))
+    return bool(tens > max(6, 0.08 * len(leaps)))
 
 
 def _typical(prices: Floats) -> float:

@@ -49,7 +49,7 @@ def read(
 ) -> Reading:
     """Read a file, `-` for standard input, or a pandas object.
 
-    Prices in points are refused, or only noted if `strict` is off.
+    Unusable prices, such as points, are refused, or only noted if `strict` is off.
     """
     with _reading(source, options, instrument) as job:
         rows, timing = read_rows(load_table(source, job), job)
@@ -118,7 +118,7 @@ def _bars(rows: Rows, timing: Timing, job: Job, strict: bool) -> Bars:
     bars = build_bars(in_order(rows, timing, job), job, names_the_end=timing.names_the_end)
     job.notes += faults(bars)
     if job.instrument is not None and (odd := misfit(bars.close, job.instrument)):
-        if strict and odd.in_points:
+        if strict and odd.unusable:
             raise InputError(odd.message)
         job.notes.append(odd.message)
     return replace(bars, notes=tuple(job.notes))

@@ -91,11 +91,15 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`locate` names a row's place in the file. `separator` is empty unless that is text."""
+    """`locate` names a row's place in the file. `separator` is empty unless that is text.
+
+    `titles` are the lines above the header.
+    """
 
     columns: tuple[Column, ...]
     locate: Callable[[int], str]
     separator: str = ""
+    titles: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0

@@ -6,20 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from backtests.clock import MINUTE
-from backtests.history.cells.zones import Zone, zone_after
+from backtests.clock import DAY, MINUTE
+from backtests.history.cells.stamps import NO_TIME
+from backtests.history.cells.zones import Zone, zone_after, zone_in
 from backtests.history.columns.names import words_of
 from backtests.history.columns.times import Timing
-from backtests.history.job import Job
+from backtests.history.job import Job, quoted
 from backtests.history.rows import Rows
 from backtests.history.table import Table
 from forecasting.errors import InputError
 
 _ZONE_COLUMNS = ("tz", "timezone", "utcoffset", "gmtoffset")
 _DRIFT = 20 * 10**6
-_ZONE_IN_A_NAME = re.compile(
-    r"(?i)\b((?:UTC|GMT)(?: ?[-+]\d[\d:]*)?|[A-Z]+/[A-Z_]+|EET|CET|EST|MSK|JST)\b"
-)
+_ABOUT_TIMES = re.compile(r"(?i)time ?zone|\btime(stamp)?s\b")
 
 
 def in_order(rows: Rows, timing: Timing, job: Job) -> Rows:
@@ -86,14 +85,20 @@ def _in_utc(rows: Rows, timing: Timing, job: Job) -> Rows:
 
 
 def _stated_zone(table: Table, timing: Timing, job: Job) -> Zone | None:
-    """One that is named after each time, in the header of the times, or in a column of its own."""
+    """One that is named after each time, in their header, in a column of its own or in a title."""
     names = [zone_after(column.texts[0]) for column in timing.used if column.texts]
-    names += [match[1] for c in timing.used if (match := _ZONE_IN_A_NAME.search(c.title))]
+    names += [zone_in(column.title) for column in timing.used]
     columns = [c for c in table.columns if "".join(words_of(c.name)) in _ZONE_COLUMNS and c.texts]
     names += [column.texts[0] for column in columns if len(set(column.texts)) == 1]
+    titles = [title for title in table.titles if _ABOUT_TIMES.search(title)]
+    if titles and (timing.stamps.times[timing.stamps.times != NO_TIME] % DAY).any():
+        names += map(zone_in, titles)
     for name in filter(None, names):
         with suppress(InputError):
             return Zone.parse(name)
     if not timing.stamps.absolute.all():
-        job.notes += [f"Ignored {column}, which names no single zone." for column in columns[:1]]
+        unclear = [*map(str, columns), *map(quoted, filter(None, names))][:1]
+        job.notes += [
+            f"Ignored {one}, which names no single zone: give --timezone." for one in unclear
+        ]
     return None

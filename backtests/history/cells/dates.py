@@ -23,10 +23,21 @@ _MONTH_NAMES = (
     "nov november novembre noviembre novembro lis ноя нояб ноября ноябрь",
     "dec december dez dezember decembre dic diciembre dicembre dezembro gru дек декабря декабрь",
 )
-MONTHS = {name: k for k, names in enumerate(_MONTH_NAMES, 1) for name in words_of(names)}
+_TURKISH = (
+    "oca ocak, sub subat, mart, nis nisan, mayis, haz haziran, tem temmuz, agu agustos, "
+    "eyl eylul, eki ekim, kas kasim, ara aralik"
+)
+MONTHS = {
+    name: month
+    for language in (_MONTH_NAMES, _TURKISH.split(","))
+    for month, names in enumerate(language, 1)
+    for name in words_of(names)
+}
 _FILLERS = (
     "mon tue tues wed thu thur thurs fri sat sun monday tuesday wednesday thursday friday saturday "
     "sunday mo di mi do fr sa so montag dienstag mittwoch donnerstag freitag samstag sonntag "
+    "lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miercoles jueves viernes "
+    "sabado domingo lunedi martedi mercoledi giovedi venerdi sabato domenica "
     "st nd rd th de of at г 年 月 日 년 월 일"
 )
 _IGNORED = set(words_of(_FILLERS))
@@ -42,10 +53,15 @@ STAMPS = (
     rf"(?P<clock>(?:{_CLOCK}|{_BARE_CLOCK}){_ZONE})$",
     rf"^(?P<clock>{_CLOCK}(?: ?[AaPp][Mm])?),? (?P<date>.*)$",
 )
-# Unix's "Mon Mar 13 10:00:00 UTC 2023", and a period from one time to another.
 REWRITES = (
+    # Unix's "Mon Mar 13 10:00:00 UTC 2023", and a period from one time to another.
     (r"^(\w{3} \w{3} +\d+) (\d+:[\d:]+(?: \S+)?) (\d{4})$", r"\1 \3 \2"),
     (r"^(\S+ \d+:[\d:]+) - \d[^,;]*$", r"\1"),
+    # kdb's "2023-03-13D10:00:00", and "2023:03:13-10:00:00".
+    (r"^(\d{4})[-.:](\d\d)[-.:](\d\d)[-D](\d\d:)", r"\1-\2-\3 \4"),
+    # Morning and afternoon as Windows writes them in Chinese, Korean and Japanese.
+    (r"(?:上午|오전|午前) ?(\d[\d:]+)", r"\1 am"),
+    (r"(?:下午|오후|午後) ?(\d[\d:]+)", r"\1 pm"),
 )
 
 # A year, a month and a day, under each order in which a text could be a date.

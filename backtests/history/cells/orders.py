@@ -74,6 +74,7 @@ def _likeliest(readings: dict[str, Ints], column: Column, table: Table, job: Job
         lambda order: turns[order] <= 2 * min(turns.values()),
         lambda order: not len(steps[order]) or np.median(steps[order]) < 360 * DAY,
         lambda order: _is_unbroken(steps[order]),
+        lambda order: _skips_only_weekends(times[order]),
         lambda order: order == "dmy" and dotted,
     ]
     left = list(readings)
@@ -97,6 +98,19 @@ def _likeliest(readings: dict[str, Ints], column: Column, table: Table, job: Job
 def _turns(times: Ints) -> int:
     steps = np.diff(times)
     return int(min((steps > 0).sum(), (steps < 0).sum()))
+
+
+def _skips_only_weekends(times: Ints) -> bool:
+    """Trading days, which in the other order would be months with some missing by chance."""
+    days = np.unique(times // DAY).view("datetime64[D]")
+    if len(days) < 4 or (days[-1] - days[0]).view(np.int64) < len(days):
+        return False
+    # Some markets open on Sunday evening.
+    weeks = ("1111100", "1111101")
+    return any(
+        np.is_busday(days, week).all() and np.busday_count(days[0], days[-1], week) == len(days) - 1
+        for week in weeks
+    )
 
 
 def _is_unbroken(steps: Ints) -> bool:

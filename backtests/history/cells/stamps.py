@@ -17,7 +17,7 @@ from forecasting.arrays import Bools, Floats, Ints
 NO_TIME = np.iinfo(np.int64).min
 _CLOCK = (
     r"^(?P<hour>\d{1,2})(?:[:.h-]?(?P<minute>[0-5]\d)(?:[:.-]?(?P<second>[0-5]\d)"
-    r"(?:[.,: ]?(?P<fraction>\d{1,9})\d*)?)?)?[\s-]?(?:(?P<half>[AaPp])\.?[Mm]\.?)?"
+    r"(?:[.,: ]?(?P<fraction>\d{1,9})\d*)?)?)?[\s-]?(?:(?P<half>[AaPp])(?:\. ?)?[Mm]\.?)?"
     r"\s*(?P<zone>[-+−A-Za-z].*)?$"
 )
 _UNITS = {"seconds": SECOND, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
@@ -64,8 +64,9 @@ def written_stamps(cells: Any) -> dict[str, Stamps]:
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = pc.utf8_normalize(text, "NFKC")
     middle = max(0, len(text) // 2 - 10)
-    for pattern, replacement in REWRITES:
-        if pc.any(pc.match_substring_regex(text.slice(middle, 20), pattern)).as_py():
+    probe = text.slice(middle, 20)
+    if any(pc.any(pc.match_substring_regex(probe, pattern)).as_py() for pattern, _ in REWRITES):
+        for pattern, replacement in REWRITES:
             text = pc.replace_substring_regex(text, pattern, replacement)
     probe = text.slice(middle, 20)
     form = max(STAMPS, key=lambda form: _dates_found(probe, form))

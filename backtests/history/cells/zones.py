@@ -17,8 +17,25 @@ _OFFSET = re.compile(r"(?:utc|gmt|z)?(?:([-+])(\d{1,2})(?::?([0-5]\d))?)?")
 # Only abbreviations that mean one thing. IST and CST, for example, do not.
 _HOURS = {
     **{"est": -5, "edt": -4, "cdt": -5, "pst": -8, "pdt": -7, "bst": 1, "cet": 1, "cest": 2},
-    **{"eet": 2, "eest": 3, "msk": 3, "hkt": 8, "sgt": 8, "jst": 9, "aest": 10, "aedt": 11},
+    **{"eet": 2, "eest": 3, "msk": 3, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9},
+    **{"aest": 10, "aedt": 11},
 }
+_NAMED = re.compile(
+    r"(?i)(?<![a-z])((?:utc|gmt)(?: ?[-+]\d[\d:]*)?"
+    r"|(?:africa|america|asia|australia|europe|pacific|us)/[a-z_]+"
+    rf"|{'|'.join(_HOURS)}|ist|cst|mst|eastern|[ecp]t(?=\)?$))(?![a-z])"
+)
+_SPOKEN = {"et": NEW_YORK, "eastern": NEW_YORK, "ct": "America/Chicago", "pt": "US/Pacific"}
+
+
+def zone_in(label: str) -> str:
+    """The zone that a header or a title names, which may be one that has several meanings.
+
+    >>> zone_in("time_est"), zone_in("Time (ET)"), zone_in("Date et heure")
+    ('est', 'America/New_York', '')
+    """
+    match = _NAMED.search(label)
+    return _SPOKEN.get(match[1].lower(), match[1]) if match else ""
 
 
 def zone_after(text: str) -> str:

@@ -1,6 +1,7 @@
 """The time of day, where it has a column of its own."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +20,8 @@ from forecasting.errors import InputError
 # A spreadsheet gives a bare time of day the date from which it counts.
 _NO_DATE = r"^(?:1899-12-3[01]|190[04]-01-01)[ T]"
 _CLOCK = re.compile(rf"({_NO_DATE})?\d{{1,2}}([:h]\d\d|\s?[AaPp][Mm]).*")
+# What a spreadsheet adds to 93000 when it takes that for a number.
+_GROUPED = r"^(\d{1,3})\D(\d{3})$"
 _CALENDAR_WORDS = {"day", "week", "month", "quarter", "year", "period", "date"}
 
 
@@ -36,7 +39,7 @@ def find_clock(table: Table, date: Column, days: Ints) -> Column | None:
     if sum(column.is_numeric for column in others) < 2:
         return None
     repeats = 2 * (np.diff(days) == 0).sum() >= max(1, len(days) - 1)
-    for column in others:
+    for column in map(_ungrouped, others) if repeats else others:
         named = meaning_of(column.name).field == "time"
         if named and not _CALENDAR_WORDS.intersection(words_of(column.name)):
             if column.mostly(re.compile(r"\d{1,9}|0[.,]\d+|\d\d?\.\d\d(\.\d\d)?").fullmatch):
@@ -48,6 +51,14 @@ def find_clock(table: Table, date: Column, days: Ints) -> Column | None:
             if fits and column.mostly(str.isdigit) and (repeats or len(set(texts)) == 1):
                 return column
     return None
+
+
+def _ungrouped(column: Column) -> Column:
+    """Only whole minutes are taken, and no fraction of a day such as 0.125."""
+    grouped = re.compile(r"[1-9]\d{0,2}\D\d00|\d{1,3}")
+    if not (column.is_text and column.mostly(grouped.fullmatch, share=1)):
+        return column
+    return replace(column, cells=pc.replace_substring_regex(column.cells, _GROUPED, r"\1\2"))
 
 
 def read_clock(column: Column, days: Ints, job: Job) -> Stamps:

@@ -10,15 +10,15 @@ _FIELDS = {
     "other": "change chg pct percent return returns interest openint oi prev previous vwap "
     "average avg sma ema ma count trades id flags per index unnamed ignore dividends splits "
     "cap var variacao variation variazione zmiana изм",
-    "volume": "volume vol tickvol volumen wolumen hacim объем обьем size qty quantity amount "
-    "成交量 交易量 出来高 거래량",
+    "volume": "volume vol tickvol volumen wolumen hacim объем обьем volumefrom size qty quantity "
+    "amount 成交量 交易量 出来高 거래량",
     "spread": "spread спред",
     "time": "time date datetime timestamp ts unix epoch dt day period opentime closetime "
     "dtyyyymmdd yyyymmdd dtyymmdd mts utc gmt data datum fecha tarih дата время zeit uhrzeit "
     "hora heure ora czas godzina saat tijd hour minute second month year week quarter "
     "日期 时间 時間 日付 日時 날짜",
-    "open": "open opening otwarcie eroffnung eroffnungskurs erster apertura abertura ouverture "
-    "ouv acilis откр открытие 开盘 开盘价 開盤 始値 시가",
+    "open": "open opening otwarcie eroffn eroffnung eroffnungskurs erster apertura abertura "
+    "ouverture ouv acilis откр открытие 开盘 开盘价 開盤 始値 시가",
     "high": "high highest max maximum najwyzszy hoch maximo maxima massimo haut hoog yuksek "
     "макс максимум 最高 最高价 高 高値 고가",
     "low": "low lowest min minimum najnizszy tief minimo minima bas laag dusuk мин минимум "
@@ -29,8 +29,8 @@ _FIELDS = {
 }
 # These mean the close only where no column is called that.
 _ANY_PRICE = (
-    "price last settle settlement rate value mid zuletzt ultimo dernier kurs preis prix precio "
-    "preco prezzo cena цена курс simdi 价格"
+    "price last settle settlement rate value mid zuletzt ultimo dernier cours curs kurs preis "
+    "prix precio preco prezzo cena цена курс simdi 价格"
 )
 _SIDES = {"bid": "bid", "geld": "bid", "ask": "ask", "offer": "ask", "brief": "ask"}
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "t": "time"}

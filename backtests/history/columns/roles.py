@@ -11,11 +11,13 @@ from backtests.history.columns.shapes import (
     as_quotes,
     find_bars,
     is_near,
+    is_serial,
     moves_like_a_price,
 )
 from backtests.history.columns.wide import currency_columns, named_column, of_one_symbol
 from backtests.history.job import Job, listed
 from backtests.history.table import Column
+from forecasting.arrays import Floats
 from forecasting.errors import InputError
 
 _IN_MONEY = {"quote", "usd", "usdt", "to", "taker", "ma", "amount"}
@@ -47,6 +49,7 @@ def find_roles(samples: Samples, job: Job) -> Roles:
     meanings = {column: meaning_of(column.name, column.group) for column in samples}
     if sum(meaning.is_letter for meaning in meanings.values()) < 3:
         meanings = {c: Meaning() if one.is_letter else one for c, one in meanings.items()}
+    meanings |= dict.fromkeys(_false_closes(meanings, samples), Meaning("other"))
     roles = _by_names(meanings, samples) or _by_values(meanings, samples, job)
     extras = dict(roles.extras)
     for name in ("volume", "spread"):
@@ -66,12 +69,22 @@ def _without_copies(samples: Samples) -> Samples:
     return {c: v for c, v in samples.items() if c in kept or meaning_of(c.name).field is None}
 
 
+def _false_closes(meanings: dict[Column, Meaning], samples: Samples) -> list[Column]:
+    """A "rate" or a "value" far from the named high and low is something else."""
+    bounds = [c for c, one in meanings.items() if one.field in ("high", "low")]
+    vague = [c for c, one in meanings.items() if one.field == "close" and one.rank >= VAGUE]
+    far = [c for c in vague if not any(is_near(samples[c], samples[b]) for b in bounds)]
+    return far if bounds and len(far) < len(vague) else []
+
+
 def _by_names(meanings: dict[Column, Meaning], samples: Samples) -> Roles | None:
     plain, bids, asks = (_named(meanings, side) for side in (None, "bid", "ask"))
     both = [name for name in PRICES if name in bids and name in asks]
     quotes = {"bid": bids["close"][0], "ask": asks["close"][0]} if "close" in both else {}
     if len(both) == len(PRICES) and len(plain) < len(PRICES):
         return Roles(_single(bids), _single(asks))
+    if plain.keys() == {"open", "high", "low"} and "close" in bids:
+        plain["close"] = bids["close"]
     fullest = max(plain, bids, asks, key=len)
     if len(fullest) == len(PRICES):
         if all(len(columns) == 2 for columns in fullest.values()):
@@ -135,12 +148,18 @@ def _by_values(meanings: dict[Column, Meaning], samples: Samples, job: Job) -> R
     free = {c: v for c, v in free.items() if not c.is_counter} or free
     if not free or all(column.is_counter for column in free):
         free = {c: v for c, v in samples.items() if not c.is_counter} or free or samples
-    columns = list(free)
+    if any(moves_like_a_price(values) and not is_serial(values) for values in free.values()):
+        free = {c: v for c, v in free.items() if c.title or not is_serial(v)}
+    # A lot size or a series' code is the same in every row.
+    moving = {c: v for c, v in free.items() if np.ptp(v) or (v % 1).any()}
+    columns = list(moving if len(moving) == 1 and all(c.title for c in free) else free)
     about = [column for column in columns if job.is_about(column.title)]
     if len(columns) == 1 or len(about) == 1:
         return Roles({"close": (about or columns)[0]})
     priced = [column for column in columns if moves_like_a_price(free[column])]
     unnamed = not any(column.title for column in columns)
+    if unnamed and len(priced) == 3 and _is_last_trade(*(free[column] for column in priced)):
+        priced = priced[1:]
     pair = priced if len(priced) == 2 else columns[:2] if unnamed and len(priced) < 2 else []
     if pair and (side := as_quotes(free[pair[0]], free[pair[1]])):
         bid, ask = pair[::side]
@@ -152,6 +171,10 @@ def _by_values(meanings: dict[Column, Meaning], samples: Samples, job: Job) -> R
         f"It has several columns of values: {listed([c.title or str(c.number) for c in columns])}. "
         "Choose one with --column, or name them all with --layout."
     )
+
+
+def _is_last_trade(price: Floats, bid: Floats, ask: Floats) -> bool:
+    return bool(((price == bid) | (price == ask)).mean() > 0.9)
 
 
 def _volume_after(prices: Prices, free: Samples) -> dict[str, Column]:

@@ -54,6 +54,12 @@ def moves_like_a_price(values: Floats) -> bool:
     return bool(np.quantile(np.abs(np.diff(np.log(values))), 0.8) < 0.08)
 
 
+def is_serial(values: Floats) -> bool:
+    """Large whole numbers that only rise, as those of trades do."""
+    rising = len(values) > 2 and (np.diff(values) > 0).all()
+    return bool(rising and values[0] > 1e5 and not (values % 1).any())
+
+
 def is_near(one: Floats, other: Floats) -> bool:
     known = np.isfinite(one) & np.isfinite(other)
     return bool(known.any() and (np.abs(one - other) < 0.2 * np.abs(other))[known].mean() > 0.8)
@@ -86,6 +92,10 @@ def _with_open_and_close(run: list[Column], extremes: tuple[int, ...], samples: 
     usual = extremes == (1, 2)
     # The usual order gives way only if the other one leaves far smaller jumps between bars.
     clearly = np.nansum(backward) < (0.6 if lead < -3 else 0.25) * np.nansum(forward)
+    if not usual and abs(lead) < 1.4:
+        # Too few rows to vote, but the jumps may still differ by far.
+        ahead, back = np.nansum(forward), np.nansum(backward)
+        lead = 2 * (int(10 * ahead < back) - int(10 * back < ahead))
     if lead < -1.4 and (not usual or (clearly and lead < -1.7)):
         first, second = second, first
     elif not usual and lead < 1.4 and not np.array_equal(one, other, equal_nan=True):

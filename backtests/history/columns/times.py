@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -93,7 +94,8 @@ def find_times(table: Table, job: Job) -> Timing | None:
 
 def _timing(column: Column, parser: _Parser, table: Table, job: Job) -> Timing:
     stamps = parser(column, table, job)
-    days = stamps.times[stamps.times != NO_TIME]
+    known = stamps.times != NO_TIME
+    days = stamps.times if known.all() else stamps.times[known]
     if not len(days):
         raise InputError(f"No time can be read in {column}, which begins {column.shown(0)}.")
     if not (days[:100] % DAY).any() and not (days % DAY).any():
@@ -180,12 +182,25 @@ def _written(column: Column, table: Table, job: Job) -> Stamps:
     typed = pa.types.is_timestamp(column.cells.type)
     if (typed or column.is_text) and (stamps := iso_stamps(column.cells)):
         return stamps
+    if not job.options.date_order:
+        _refuse_days_without_a_year(column, table)
     text = column.cells.cast(pa.string())
     if zone := zone_after(column.texts[0]):
         text = pc.replace_substring(text, f" {zone}", "")
     if column.is_numeric:
         text = pc.replace_substring_regex(trimmed(text), *_DRESSING)
     return choose_order(written_stamps(text), column, table, job)
+
+
+def _refuse_days_without_a_year(column: Column, table: Table) -> None:
+    """Mar 13 is March 2013 in a file of months, where the name changes from row to row."""
+    months = [m[1] for text in column.texts if (m := re.fullmatch(r"(\D{3,10})\d\d?", text))]
+    repeats = sum(one == other for one, other in pairwise(months))
+    if 2 * repeats >= len(column.texts) > 1:
+        raise InputError(
+            f"The dates in {column}, such as {column.shown(0)} at {table.locate(0)}, seem to be "
+            "days without a year. If the numbers are years, give --date-order ymd."
+        )
 
 
 def _epoch(column: Column, table: Table, job: Job) -> Stamps:

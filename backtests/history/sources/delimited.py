@@ -59,15 +59,17 @@ def delimited_table(text: bytes, job: Job, separator: str | None = None) -> Tabl
         body, mark = memoryview("\n".join(spaced).encode()), "\t"
     rows = [split(line, outline.separator) for line in lines[outline.start :] if line]
     plain = {} if job.options.decimal == "comma" else _plain_columns(rows, outline.width)
-    cells = _parse(body, mark, outline.width, plain)
-    if cells is None or (b'"' in text and cells.num_rows != len(_filled_lines(body))):
+    has_quotes = b'"' in text
+    cells = _parse(body, mark, outline.width, plain, has_quotes)
+    if cells is None or (has_quotes and cells.num_rows != len(_filled_lines(body))):
         body = memoryview(even_lines(bytes(body), mark, outline.width, outline.start + 1, job))
-        cells = _parse(body, mark, outline.width, plain)
+        cells = _parse(body, mark, outline.width, plain, has_quotes=True)
     if cells is None:
         raise InputError("It has no rows that form a table.")
     names, groups = (texts + [""] * outline.width for texts in (outline.names, outline.groups))
     columns = (Column(k + 1, names[k], cells.column(k), groups[k]) for k in range(outline.width))
-    return Table(tuple(columns), _locator(body, outline.start + 1), outline.separator)
+    titles = tuple(lines[line] for line in outline.titles)
+    return Table(tuple(columns), _locator(body, outline.start + 1), outline.separator, titles)
 
 
 def _head(text: bytes) -> list[str]:
@@ -149,7 +151,9 @@ def _plain_columns(rows: list[list[str]], width: int) -> dict[int, Any]:
     return types
 
 
-def _parse(body: memoryview, separator: str, width: int, plain: dict[int, Any]) -> Any:
+def _parse(
+    body: memoryview, separator: str, width: int, plain: dict[int, Any], has_quotes: bool
+) -> Any:
     """None if the lines differ in their number of fields."""
     names = [str(k) for k in range(width)]
     reading = csv.ReadOptions(
@@ -161,8 +165,8 @@ def _parse(body: memoryview, separator: str, width: int, plain: dict[int, Any]) 
             return csv.read_csv(
                 pa.py_buffer(body),
                 reading,
-                csv.ParseOptions(delimiter=separator),
-                csv.ConvertOptions(check_utf8=False, column_types=types),
+                csv.ParseOptions(delimiter=separator, quote_char=has_quotes and '"'),
+                csv.ConvertOptions(check_utf8=False, column_types=types, null_values=["", "null"]),
             )
     return None
 

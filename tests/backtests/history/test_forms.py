@@ -210,3 +210,29 @@ def test_a_series_logs_its_notes(saved, caplog):
     read_series(saved("Month,Sales\n1-01,266.5\n1-02,n/a\n1-03,183.1\n"), ReadOptions())
     assert "Dropped 1 row (line 3)" in caplog.text
     assert "are not dates" in caplog.text
+
+
+def test_prices_that_lost_their_decimal_marks_are_refused(bars_of):
+    closes = [str(close).replace(".", "") for close in sample_frame(count=30, decimals=4).close]
+    closes = [close[: 5 - (row % 3 == 0)] for row, close in enumerate(closes)]
+    with pytest.raises(InputError, match="factors of ten"):
+        bars_of(daily(*closes), "EURUSD.csv")
+    assert len(bars_of(daily(*[1.1] * 5, 11.1, *[1.1] * 5), "EURUSD.csv")) == 11
+
+
+@pytest.mark.parametrize(
+    ("line", "close"),
+    [
+        ("{id},2020-01-15 10:00:{s:02},1.10{k}1,1.10{k}3", 1.1042),
+        ("20200115 1000{s:02} 0650000;1.10{k}1;1.10{k}1;1.10{k}3;1", 1.1042),
+        ("{id},935{s:02}.0,0.{s}1,{id}0,{id}5,15790824{s:02}000000,True", 93540),
+    ],
+)
+def test_ticks_without_a_header_among_other_numbers(line, close, bars_of):
+    lines = [line.format(k=k, s=s, id=5_000_000 + 7 * s) for k, s in enumerate((1, 3, 10, 11, 40))]
+    assert bars_of("\n".join(lines)).close.tolist() == [close]
+
+
+def test_two_bars_can_tell_the_open_from_the_close(bars_of):
+    bars = bars_of("2020-01-14,1.15,1.1,1.2,1.0\n2020-01-15,1.19,1.15,1.2,1.1\n")
+    assert bars.close.tolist() == [1.15, 1.19]

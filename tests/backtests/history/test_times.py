@@ -48,6 +48,43 @@ def test_without_a_late_day_an_unbroken_history_decides(times_of):
     assert times_of(*months)[1] == "2020-02-01T00:00"
 
 
+@pytest.mark.parametrize("days", [(4, 5, 8, 9), (4, 5, 7, 8)])
+def test_days_that_skip_only_a_weekend_decide(days, times_of):
+    for form in ("{:02}/01/2024", "01/{:02}/2024"):
+        assert times_of(*map(form.format, days))[0] == "2024-01-04T00:00"
+
+
+def test_days_without_a_year_are_not_taken_for_years(times_of):
+    with pytest.raises(InputError, match=r"'Mar 13' at line 2.*without a year.*--date-order"):
+        times_of("Mar 13", "Mar 14", "Mar 15")
+    assert times_of("Dec 13", "Dec 14", date_order="ymd")[1] == "2014-12-01T00:00"
+    assert times_of("Nov 13", "Dec 13", "Jan 14")[0] == "2013-11-01T00:00"
+
+
+def test_a_zone_in_the_header_is_used_or_noted(times_of, bars_of):
+    assert times_of("2024-07-15 09:00", name="Time (ET)") == ["2024-07-15T13:00"]
+    assert times_of("2024-07-15 09:00", name="Date et heure") == ["2024-07-15T09:00"]
+    assert "'CST'" in bars_of("Time (CST),Close\n2024-07-15 09:00,1.1\n").notes[0]
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "2024/3/14 上午 11:00:00;2024/3/14 下午 1:00:00",
+        "14/3/2024 11:00 a. m.;14/3/2024 1:00 p. m.",
+    ],
+)
+def test_morning_and_afternoon_in_other_languages(form, times_of):
+    assert times_of(*form.split(";")) == ["2024-03-14T11:00", "2024-03-14T13:00"]
+
+
+def test_a_thin_market_has_short_bars_and_many_gaps(bars_of):
+    minutes = np.cumsum([0, 7, 7, 3, 11, 5, 60, 2])
+    text = "".join(f"{1_600_000_020 + 60 * minute},10.5,10.7,10.4,10.6,2\n" for minute in minutes)
+    assert bars_of(text).timeframe == HOUR // 60
+    assert len(bars_of(text, timeframe="1h")) == 3
+
+
 def test_dates_in_both_orders_or_against_the_option_are_refused(times_of):
     with pytest.raises(InputError, match="'02/14/2020' at line 3"):
         times_of("13/02/2020", "02/14/2020", "15/02/2020")
@@ -70,6 +107,8 @@ def test_days_and_months_that_a_spreadsheet_swapped_are_put_back(times_of):
         "202001151200",
         "2020-01-15T17:30:00+05:30",
         "15 janv. 2020 12h00",
+        "mercredi 15 janvier 2020 12:00",
+        "15 Oca 2020 12:00",
         "1/15/20 7:00 AM EST",
         "2020-01-15 12:00:00 UTC",
     ],

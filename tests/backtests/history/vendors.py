@@ -398,6 +398,21 @@ LAYOUTS = {
     "mail dates": Layout("when;price", "{t:%a, %d %b %Y %H:%M:%S} GMT;{c}"),
     "Unix dates": Layout("when,price", "{t:%a %b %d %H:%M:%S UTC %Y},{c}"),
     "time before date": Layout("when,price", "{t:%H:%M %d/%m/%Y},{c}"),
+    "kdb dates": Layout("timestamp,price", "{t:%Y-%m-%dD%H:%M:%S}.000000000,{c}"),
+    "colons in the date": Layout("DateTime,Close", "{t:%Y:%m:%d-%H:%M:%S},{c}"),
+    "a short zone in the header": Layout("time_est,close", "{west:%Y-%m-%d %H:%M},{c}"),
+    "a zone in a title": Layout("Time zone: UTC+2\nTime,Close", "{east:%Y-%m-%d %H:%M},{c}"),
+    "a bid for the close": Layout(
+        "Date,Bid,Ask,High,Low,Open,Refresh Rate", ISO + ",{c},{ac},{h},{l},{o},{v}"
+    ),
+    "turnover called a price": Layout(
+        "time,opening_price,high_price,low_price,trade_price,acc_trade_price",
+        ISO + "," + OHLC + ",{q}",
+    ),
+    "a lot size beside the rate": Layout("nominal;data;kurz", "1;{t:%d.%m.%Y};{c}", **DAILY),
+    "times of day with thousands separators": Layout(
+        "<DATE>;<TIME>;<CLOSE>", "{t:%Y%m%d};{hms:,};{c}", european=True
+    ),
     "nanoseconds": Layout(
         "ts_event,rtype,instrument_id,open,high,low,close,volume",
         "{s}000000000,34,5482," + OHLC + ",{v}",
