@@ -21,6 +21,7 @@ from backtests.settings import Settings
 from forecasting.arrays import Bools, Ints, Records
 from forecasting.errors import InputError
 from forecasting.series import Series
+from forecasting.tables import to_table
 from strategies.rule import Signals
 
 MAX_INSTRUMENTS = 100
@@ -170,10 +171,11 @@ def _choose_bars(
             f"It runs from {iso(series.times[0])} to {iso(series.times[-1])}."
         )
     if stop < warmup:
+        shorten = ", or lower model.window" if "window" in to_table(settings.model) else ""
         raise InputError(
             f"Too little history: the model needs {warmup:,} bars for its first signal, and "
             f"{name} has {stop:,}{' up to --to' if stop < len(series) else ''}. "
-            "Give more bars, or lower model.window."
+            f"Give more bars{shorten}."
         )
     start = max(first, warmup - 1)
     if settings.data.start and start > first:

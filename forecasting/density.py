@@ -9,8 +9,12 @@ from numpy.typing import ArrayLike
 
 from forecasting import bins
 from forecasting.arrays import Floats, Ints
+from forecasting.errors import InputError
 
 Point = Literal["mode", "mean"]
+
+# Loose enough for probabilities in single precision.
+_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,9 @@ class Density:
     def from_edges(cls, edges: ArrayLike, probabilities: ArrayLike, origin: float) -> "Density":
         """Build from edges in the series' own units."""
         offsets = np.asarray(edges, dtype=np.float64) - origin
-        return cls(float(origin), offsets, np.asarray(probabilities, dtype=np.float64))
+        density = cls(float(origin), offsets, np.asarray(probabilities, dtype=np.float64))
+        density.check()
+        return density
 
     @classmethod
     def certain(cls, origin: float, change: float = 0.0) -> "Density":
@@ -81,6 +87,10 @@ class Density:
     def seen_from(self, origin: float) -> "Density":
         """The same distribution, with its offsets measured from another value."""
         return Density(origin, self.offsets + (self.origin - origin), self.probabilities)
+
+    def check(self, source: str = "The model") -> None:
+        """Refuse what is not a density, since every figure taken from it would be wrong."""
+        self._as_row().check(source)
 
     def _as_row(self) -> "Densities":
         offsets = np.array(self.offsets, dtype=np.float64, ndmin=2)
@@ -140,6 +150,23 @@ class Densities:
         used = int(real[-1]) + 1
         drift = None if self.drift is None else self.drift[row]
         return Density(float(self.origin[row]), offsets[: used + 1], probabilities[:used], drift)
+
+    def check(self, source: str = "The model") -> None:
+        """`Density.check` for every row."""
+        offsets, probabilities = self.offsets, self.probabilities
+        if offsets.shape[1] != probabilities.shape[1] + 1:
+            fault = "does not have one more edge than probabilities"
+        elif not (np.isfinite(offsets).all() and np.isfinite(probabilities).all()):
+            fault = "is not finite"
+        elif (np.diff(offsets) < -_TOLERANCE * np.ptp(offsets, axis=1, keepdims=True)).any():
+            fault = "has edges out of order"
+        elif (probabilities < -_TOLERANCE).any():
+            fault = "has a negative probability"
+        elif (np.abs(probabilities.sum(axis=1) - 1) > _TOLERANCE).any():
+            fault = "does not sum to 1"
+        else:
+            return
+        raise InputError(f"{source} gave a density that {fault}.")
 
     def take(self, rows: slice | Ints) -> "Densities":
         drift = None if self.drift is None else self.drift[rows]

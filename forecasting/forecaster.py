@@ -29,12 +29,14 @@ class Forecaster(Frozen):
     def forecast(self, series: Series | ArrayLike, horizon: int = 1) -> list[Density]:
         """The density of each of the next `horizon` values, with the last value as origin."""
         series = Series.of(series)
-        if not 1 <= horizon <= MAX_HORIZON:
-            raise InputError(f"The horizon must be from 1 to {MAX_HORIZON:,}, not {horizon}.")
+        check_horizon(horizon)
         _require_history(len(series), self.min_history)
         self.check_affordable(len(series), horizon)
-        self._check_later_steps(len(series), horizon - 1)
-        return self.predict_ahead(series, horizon)
+        self.check_later_steps(len(series), horizon - 1)
+        steps = self.predict_ahead(series, horizon)
+        for step in steps:
+            step.check()
+        return steps
 
     def predict_ahead(self, series: Series, horizon: int) -> list[Density]:
         """`forecast` without its checks, for a modifier to call on the method inside it."""
@@ -89,7 +91,8 @@ class Forecaster(Frozen):
                 f"the limit is {MAX_HOURS}. {self.cheaper}, or forecast fewer values."
             )
 
-    def _check_later_steps(self, history: int, steps: int) -> None:
+    def check_later_steps(self, history: int, steps: int) -> None:
+        """Refuse a forecast whose `steps` after the first need too much memory or time."""
         if steps * self.later_bins > MAX_STEP_CELLS:
             raise InputError(
                 f"{steps + 1:,} steps of {self.later_bins:,} bins do not fit in memory. "
@@ -165,6 +168,11 @@ class Forecaster(Frozen):
     def restart_seconds(self, history: int) -> float:
         """Roughly how long `rolling` spends on the past before its first row."""
         return history * self.seconds(history) if self.sequential else 0.0
+
+
+def check_horizon(horizon: int) -> None:
+    if not 1 <= horizon <= MAX_HORIZON:
+        raise InputError(f"The horizon must be from 1 to {MAX_HORIZON:,}, not {horizon}.")
 
 
 def _require_history(have: int, need: int) -> None:

@@ -51,7 +51,10 @@ class Series:
         usable = np.abs(series.values) <= MAX_MAGNITUDE
         if not usable.all():
             place = int(np.argmin(usable))
-            raise InputError(f"Value {place + 1} of the series is {series.values[place]}.")
+            raise InputError(
+                f"Value {place + 1} of the series is {series.values[place]:g}. "
+                f"Each must be a number of size {MAX_MAGNITUDE:g} at most."
+            )
         if any(len(column) != len(series) for column in series._columns().values()):
             raise InputError("The columns of a series must have the same length.")
         if series.times is not None and (series.times[1:] < series.times[:-1]).any():

@@ -1,5 +1,6 @@
 """The base of every group of settings: frozen, typed, and strict about unknown keys."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Self, get_args
@@ -54,9 +55,11 @@ def plain_errors(where: str) -> Iterator[None]:
         first = problems[0]
         # A union reports once for each of its members, under the same key.
         reasons = dict.fromkeys(
-            problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+            _in_plain_words(problem["msg"])
             for problem in problems
             if problem["loc"][:1] == first["loc"][:1]
+            # A list whose items were refused is also reported as too short.
+            and (problem is first or problem["type"] != "too_short")
         )
         reason = ", or ".join(reasons).rstrip(".")
         reason = reason.replace("valid tuple", "list in square brackets")
@@ -67,3 +70,9 @@ def plain_errors(where: str) -> Iterator[None]:
         if first["type"] == "missing":
             raise InputError(f"The setting {key} is missing.") from None
         raise InputError(f"{key} = {first['input']!r:.80} is not valid: {reason}.") from None
+
+
+def _in_plain_words(reason: str) -> str:
+    reason = reason.removeprefix("Value error, ").replace(" after validation", "")
+    reason = re.sub(r"^(Input|Tuple) should", "it should", reason).replace("valid tuple", "list")
+    return re.sub(r"\b10{20,}\b", lambda power: f"{float(power[0]):g}", reason)

@@ -36,13 +36,13 @@ class Blocks(Wrapper):
 
     @property
     def max_bins(self) -> int:
-        # Sums of steps lie on a grid of about 500 bins.
-        return max(self.inner.max_bins, 600)
+        return self.inner.later_bins
 
     def seconds(self, history: int) -> float:
         # A model with running state starts afresh for each block.
-        rerun = min(history, self.inner.lookback or history) if self.inner.sequential else 0
-        return 1e-4 + self.inner.seconds(history) * (1 + rerun / self.horizon)
+        first = self.inner.restart_seconds(min(history, self.inner.lookback or history))
+        later = (self.horizon - 1) * self.inner.later_seconds(history)
+        return 1e-4 + self.inner.seconds(history) + (first + later) / self.horizon
 
     def restart_seconds(self, history: int) -> float:
         return 0.0

@@ -46,6 +46,7 @@ class Exam:
         parts, done = [], 0
         progress(f"Scoring {name}", done, count)
         for piece in source(self.walkers[name], self.known, len(self.known) - count):
+            piece.check(name)
             rows = slice(done, done + len(piece))
             parts.append(
                 Marks.of(piece, self.points[name], self.outcomes[rows], self.typical[rows])
@@ -54,5 +55,5 @@ class Exam:
             progress(f"Scoring {name}", done, count)
         marks = Marks.concatenate(parts)
         if not np.isfinite(marks.crps + marks.log_scores).all():
-            raise InputError(f"{name} gave a density that is not finite, which cannot be scored.")
+            raise InputError(f"The scores of {name} overflow. Rescale the series with --scale.")
         return marks

@@ -13,7 +13,7 @@ from backtests.signals import is_divisible
 from backtests.workers import Serial, Workers
 from forecasting.baselines import Naive
 from forecasting.errors import InputError, hint
-from forecasting.forecaster import MAX_HORIZON, Forecaster
+from forecasting.forecaster import Forecaster, check_horizon
 from forecasting.scoring import typical_changes
 from forecasting.series import Series
 
@@ -48,22 +48,22 @@ def evaluate(
         raise InputError(f"At most {MAX_METHODS} methods can be compared at once.")
     if against not in models:
         raise InputError(f"'{against}' is not among the methods. {hint(against, models)}")
-    if not 1 <= horizon <= MAX_HORIZON:
-        raise InputError(f"The horizon must be from 1 to {MAX_HORIZON:,}, not {horizon}.")
+    check_horizon(horizon)
     first = _first_scored(models, len(series), last)
     outcomes, known = series.values[first:], series[: len(series) - 1]
-    walkers = {
-        name: in_blocks(model, horizon, series.first + first - 1) for name, model in models.items()
-    }
+    # Steps past the last outcome would be forecast for nothing.
+    reach, anchor = min(horizon, len(outcomes)), series.first + first - 1
+    walkers = {name: in_blocks(model, reach, anchor) for name, model in models.items()}
     workers = workers or Serial()
-    for walker in walkers.values():
+    for name, walker in walkers.items():
+        models[name].check_later_steps(len(known), reach - 1)
         sharing = workers.size if is_divisible(walker, len(known)) else 1
         walker.check_affordable(len(known), len(outcomes), sharing)
     steps = np.arange(len(outcomes)) % horizon
     origin_rows = np.arange(first - 1, len(known)) - steps
     typical = typical_changes(known.values)[origin_rows] * np.sqrt(steps + 1)
     points = {name: model.point for name, model in models.items()}
-    marks = Exam(walkers, points, known, outcomes, typical, horizon).mark_all(workers, progress)
+    marks = Exam(walkers, points, known, outcomes, typical, reach).mark_all(workers, progress)
     times = None if series.times is None else series.times[first:]
     origins, notes = series.values[origin_rows], _notes(models, series, first)
     return Evaluation(models, marks, against, horizon, outcomes, origins, times, notes)
@@ -98,5 +98,8 @@ def _notes(models: Mapping[str, Forecaster], series: Series, first: int) -> tupl
         if model.warmup > first and name != NO_CHANGE
     ]
     if series.others is not None and not any(model.uses_others for model in models.values()):
-        notes.append("Only the first series is scored, and none of these methods reads the others.")
+        notes.append(
+            "Only the first series is scored, from when all have begun, "
+            "and none of these methods reads the others."
+        )
     return tuple(notes)

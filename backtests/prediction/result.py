@@ -38,11 +38,16 @@ class Prediction:
         """What a reader should know before trusting the figures."""
         model, series, name, notes = self.settings.model, self.series, self.name, []
         if len(series) < model.warmup:
+            since = "" if series.others is None else " since all related series began"
             notes.append(
-                f"The model can use {model.warmup:,} values, and {name} has only {len(series):,}."
+                f"The model can use {model.warmup:,} values, and {name} has only "
+                f"{len(series):,}{since}."
             )
         if series.others is not None and not model.uses_others:
-            notes.append(f"Only {name} is used: this method does not read related series.")
+            notes.append(
+                f"Only {name} is used, from when all have begun: "
+                "this method does not read related series."
+            )
         if isinstance(model, Stl) and not model.significance and model.period_in(series) is None:
             notes.append(
                 "No season was taken out. That needs a model.period, or times that imply one, "

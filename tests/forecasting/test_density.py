@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from forecasting import Densities, Density
+from forecasting import Densities, Density, InputError
 
 UNEVEN = Density.from_edges([8, 10, 10, 11, 15], [0.2, 0.1, 0.3, 0.4], origin=10)
 
@@ -44,3 +44,19 @@ def test_the_quantile_inverts_the_distribution_function(bins, level):
     widths, masses = np.array(bins).T
     density = Density(5.0, np.cumsum([-3, *widths]), masses / masses.sum())
     assert density.cdf(density.quantile(level)) == pytest.approx(level, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("edges", "probabilities", "fault"),
+    [
+        ([0, 1], [0.5, 0.5], "one more edge"),
+        ([0, 1, 2], [np.nan, 1], "not finite"),
+        ([0, 1, np.inf], [0.5, 0.5], "not finite"),
+        ([2, 1, 0], [0.5, 0.5], "out of order"),
+        ([0, 1, 2], [1.5, -0.5], "negative"),
+        ([0, 1, 2], [5, 5], "sum to 1"),
+    ],
+)
+def test_what_is_not_a_density_is_refused(edges, probabilities, fault):
+    with pytest.raises(InputError, match=fault):
+        Density.from_edges(edges, probabilities, 0)

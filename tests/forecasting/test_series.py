@@ -37,7 +37,7 @@ def test_times_may_be_numpy_dates():
     ("values", "cause"),
     [
         ([1.0, np.nan], "Value 2"),
-        ([1e200], "Value 1"),
+        ([1e200], "Value 1 .* size 1e.100 at most"),
         (["a"], "must hold numbers"),
         ([[1.0, 2.0]], "one column"),
         (3.0, "one column"),

@@ -80,3 +80,18 @@ def test_a_bad_table_gets_a_message(table, cause):
 def test_a_name_is_registered_once():
     with pytest.raises(ValueError, match="taken"):
         register("r")(Markov)
+
+
+@pytest.mark.parametrize(
+    ("table", "ending"),
+    [
+        ({"method": "grouping", "groups": 100_000}, "less than or equal to 10000."),
+        ({"method": "grouping", "groups": []}, "it should have at least 1 item, not 0."),
+        ({"method": "gluing", "weights": [1e308, 1]}, "less than or equal to 1e+100."),
+        ({"method": "arima", "order": 3}, "it should be a list."),
+    ],
+)
+def test_a_refused_list_gets_one_plain_reason(table, ending):
+    with pytest.raises(InputError) as refusal:
+        build(table)
+    assert str(refusal.value).endswith(ending)

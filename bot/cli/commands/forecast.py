@@ -28,7 +28,10 @@ def forecast(
     options: SettingOptions,
     horizon: Annotated[int, typer.Option(metavar="H", help="How many values to forecast.")] = 1,
     method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Short for --set model.method=NAME.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="A method, preset or TOML file. Default: that of --config."
+        ),
     ] = None,
     intervals: Annotated[
         list[float] | None,
@@ -55,11 +58,12 @@ def forecast(
         from backtests.prediction.page import PAGE, write_files
         from backtests.prediction.result import COVERAGES, predict, read_history
         from backtests.workers.lending import lending
+        from bot.settings.methods import named_settings
 
-        if method is not None:
-            assignments = [*(options.assignments or []), f"model.method={method}"]
-            options = replace(options, assignments=assignments)
-        settings = options.load(data)
+        given = options.config, options.assignments or [], data.table()
+        settings, models = named_settings([] if method is None else [method], *given)
+        (model,) = models.values()
+        settings = replace(settings, model=model)
         name, series = read_history(settings)
         folder = out or (None if as_json else DEFAULT_FOLDER)
         if folder is not None:

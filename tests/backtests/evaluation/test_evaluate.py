@@ -12,6 +12,7 @@ from forecasting.baselines import Drift, Naive, SeasonalNaive
 
 NOISE = np.random.default_rng(0).standard_normal(4000)
 WALK = np.cumsum(NOISE)
+FOREST = {"method": "forest", "trees": 20_000}
 
 
 class Box(Forecaster):
@@ -129,3 +130,38 @@ def test_an_impossible_job_is_refused_before_any_method_runs():
     slow = build({"method": "arima", "seasonal_order": [2, 1, 2], "period": 168, "refit": 1})
     with pytest.raises(InputError, match="hours"):
         evaluate({"first": Broken(), "slow": slow}, WALK)
+
+
+class Inflated(Forecaster):
+    def predict(self, series):
+        return Density(series.values[-1], np.array([-9.0, 9.0]), np.array([10.0]))
+
+
+def test_probabilities_above_one_earn_no_score_and_no_forecast():
+    with pytest.raises(InputError, match="mine gave a density that does not sum to 1"):
+        evaluate({"mine": Inflated()}, WALK, last=10)
+    with pytest.raises(InputError, match="does not sum to 1"):
+        Inflated().forecast(WALK)
+
+
+@pytest.mark.parametrize(
+    ("table", "horizon", "cause"),
+    [
+        ({"method": "nested", "finest": 16}, 1000, "memory"),
+        (FOREST | {"paths": 5000}, 10, "hours"),
+        ({"method": "gluing", "learn": True, "memory": 2000, "members": [FOREST] * 2}, 2, "hours"),
+    ],
+)
+def test_the_later_steps_count_towards_the_limits(table, horizon, cause):
+    with pytest.raises(InputError, match=cause):
+        evaluate({"costly": build(table)}, WALK, last=3000, horizon=horizon)
+
+
+def test_no_step_past_the_last_outcome_is_forecast():
+    class Brief(Box):
+        def predict_steps(self, series, horizon):
+            assert horizon == 3
+            return super().predict_steps(series, horizon)
+
+    result = evaluate({"brief": Brief()}, WALK, last=3, horizon=10_000)
+    assert result.mae_by_step("naive") == pytest.approx(np.abs(WALK[-3:] - WALK[-4]))

@@ -142,3 +142,10 @@ def test_a_long_run_without_a_terminal_logs_its_progress(entropip, monkeypatch):
     outcome = entropip(*command)
     assert outcome.json["bars"] == 257
     assert "Forecasting EUR/USD: 257 of 257\n" in outcome.err
+
+
+@pytest.mark.parametrize(("method", "helps"), [("r", True), ("garch", False), ("pattern", False)])
+def test_a_lower_window_is_advised_only_where_it_helps(entropip, method, helps):
+    outcome = entropip("backtest", "--to", "1999-03-01", "--set", f"model.method={method}")
+    assert "Too little history" in outcome.err
+    assert ("model.window" in outcome.err) == helps

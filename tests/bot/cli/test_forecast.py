@@ -114,3 +114,18 @@ def test_the_page_draws_the_fan_and_shows_names_as_text(entropip, series_file, b
     assert browser_page.inner_text("h1") == "Forecast of a&lt;b.csv"
     assert browser_page.locator(".chart").first.locator(".scatterlayer .trace").count() == 7
     assert browser_page.locator("tbody tr").count() == 5
+
+
+def test_method_names_a_preset_as_it_does_for_evaluate(entropip, series_file):
+    command = ["forecast", "--data", series_file(CLOSES), "--set", "model.bins=3", "--json"]
+    named = entropip(*command, "--method", "equal-frequency").json
+    assert named == entropip(*command, "--config", "equal-frequency").json
+    assert named != entropip(*command).json
+    outcome = entropip(*command, "--method", "tree", "--set", "model.method=r")
+    assert (outcome.status, "not both" in outcome.err) == (2, True)
+
+
+def test_a_history_cut_short_by_a_related_series_is_noted(entropip, series_file, tmp_path):
+    (tmp_path / "late.csv").write_text("time,value\n2024-01-05,1\n2024-01-06,2\n2024-01-07,4\n")
+    command = ["forecast", "--data", series_file(CLOSES), "--factor", tmp_path / "late.csv"]
+    assert "only 7 since all related series began" in entropip(*command, "--json").json["notes"][0]
