@@ -20,6 +20,8 @@ from forecasting.tables import to_table
 
 COVERAGES = (0.5, 0.9)
 MAX_COVERAGES = 10
+_RECENT_VALUES = 700
+_FAR_WIDER = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,12 @@ class Prediction:
             notes.append(
                 "No season was taken out. That needs a model.period, or times that imply one, "
                 "and two periods within model.window."
+            )
+        low, high = self.steps[0].interval(0.5)
+        if high - low > _FAR_WIDER * _large_change(series) > 0:
+            notes.append(
+                f"The forecast is far wider than the usual changes of {name}, as one spike can "
+                "make it. Look for a wrong value, or start after it with --from."
             )
         below_zero = np.flatnonzero(self.interval(self.coverages[-1])[0] < 0)
         if len(below_zero) and series.values.min() > 0:
@@ -114,6 +122,12 @@ class Prediction:
             "notes": self.notes,
             "steps": steps,
         }
+
+
+def _large_change(series: Series) -> float:
+    """The size that one recent change in ten exceeds."""
+    changes = np.abs(np.diff(series.values[-_RECENT_VALUES:]))
+    return float(np.quantile(changes, 0.9, method="lower")) if len(changes) else 0.0
 
 
 def read_history(settings: Settings) -> tuple[str, Series]:

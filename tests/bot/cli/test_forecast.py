@@ -129,3 +129,11 @@ def test_a_history_cut_short_by_a_related_series_is_noted(entropip, series_file,
     (tmp_path / "late.csv").write_text("time,value\n2024-01-05,1\n2024-01-06,2\n2024-01-07,4\n")
     command = ["forecast", "--data", series_file(CLOSES), "--factor", tmp_path / "late.csv"]
     assert "only 7 since all related series began" in entropip(*command, "--json").json["notes"][0]
+
+
+@pytest.mark.parametrize(("spike", "noted"), [(0, False), (1e6, True)])
+def test_a_forecast_that_one_spike_has_widened_is_noted(entropip, series_file, spike, noted):
+    values = np.random.default_rng(0).normal(size=100).cumsum()
+    values[60] += spike
+    notes = entropip("forecast", "--data", series_file(values), "--json").json["notes"]
+    assert any("spike" in note for note in notes) == noted
