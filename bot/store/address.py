@@ -13,7 +13,13 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError
 from forecasting.errors import InputError, import_extra
 
 _FORMS = "Give a file's name, sqlite:///FILE or postgresql://USER@HOST/DATABASE."
-_USERS_FAULTS = ("not a database", "does not exist", "authentication failed", "no password")
+_USERS_FAULTS = (
+    "not a database",
+    "image is malformed",
+    "does not exist",
+    "authentication failed",
+    "no password",
+)
 
 
 class StoreError(Exception):
@@ -54,8 +60,13 @@ class Address:
     def _of_file(cls, name: str) -> Self:
         if name.strip() in ("", ":memory:"):
             raise InputError(f"--db must outlive the daemon. {_FORMS}")
-        path = Path(name).expanduser().resolve()
-        if path.is_dir():
+        try:
+            path = Path(name).expanduser().resolve()
+            is_folder = path.is_dir()
+        except (OSError, RuntimeError) as error:
+            reason = str(getattr(error, "strerror", error)).rstrip(".")
+            raise InputError(f"--db is not a path that can be used: {reason}.") from None
+        if is_folder:
             raise InputError(f"--db {path} is a folder. {_FORMS}")
         return cls(URL.create("sqlite", database=str(path)))
 

@@ -55,7 +55,9 @@ class Writer:
         address = self.address
         if address.file is not None:
             try:
-                address.file.parent.mkdir(parents=True, exist_ok=True)
+                if not address.file.exists():
+                    address.file.parent.mkdir(parents=True, exist_ok=True)
+                    address.file.touch(0o644)
             except OSError as error:
                 raise InputError(f"Cannot create {address}: {error.strerror}.") from None
         locks = self._held.enter_context(ExitStack())

@@ -148,6 +148,14 @@ def test_another_programs_file_is_refused_untouched(sqlite, kind):
     assert Path(sqlite).read_bytes() == content
 
 
+@pytest.mark.parametrize("command", [["status"], ["paper", "--replay"]], ids=str)
+def test_a_file_that_is_cut_short_is_the_users_to_mend(sqlite, entropip, command):
+    replayer(sqlite, quick(), MARKETS, until=1).run()
+    Path(sqlite).write_bytes(Path(sqlite).read_bytes()[:9000])
+    outcome = entropip(*command, "--db", sqlite)
+    assert (outcome.status, "malformed" in outcome.err) == (2, True)
+
+
 def test_a_long_read_sees_one_moment_and_blocks_nobody(account):
     with Reader(Address.parse(account)).reading() as queries:
         assert queries.state().steps == 10
@@ -176,7 +184,9 @@ def test_a_password_is_never_shown(postgresql, entropip):
     assert PASSWORD not in " ".join(shown)
 
 
-@pytest.mark.parametrize("text", ["", ":memory:", "sqlite://", ".", "redis://x", "://"])
+@pytest.mark.parametrize(
+    "text", ["", ":memory:", "sqlite://", ".", "redis://x", "://", "long" * 70]
+)
 def test_addresses_that_cannot_hold_an_account(text):
     with pytest.raises(InputError, match="--db"):
         Address.parse(text)
