@@ -51,7 +51,7 @@ def export(
         print_json(summary_content(result))
     else:
         summary = result.summary
-        print(f"{summary.bars:,} bars and {summary.orders:,} orders. {result.verdict.headline}")
+        print(f"Bars: {summary.bars:,}. Orders: {summary.orders:,}. {result.verdict.headline}")
         print(f"Report: {(out / 'report.html').resolve()}")
 
 
@@ -86,3 +86,5 @@ def _print_status(current: "Status") -> None:
     for held in current.positions:
         waiting = f" An order for {held.waiting_units:+,.6g} waits." * bool(held.waiting_units)
         screen.print(f"{held.instrument}: {held.why}{waiting}")
+    if current.orders and health.daemon != "finished":
+        screen.print("\nEquity and costs are those of the last close. Later fills are not in them.")

@@ -47,7 +47,9 @@ function bannerOf({health, halted, paused}) {
 
 function showFigures(status) {
   const source = status.feed === "replay" ? "replayed" : `live from ${status.feed}`;
-  const last = status.last_bar ? ` Last bar: ${minute(status.last_bar)} UTC.` : "";
+  const last = status.last_bar
+    ? ` Equity and costs are as of the close of the last bar, ${minute(status.last_bar)} UTC.`
+    : "";
   byId("subtitle").textContent = `Simulated money on ${status.timeframe} bars, ${source}.${last}`;
   const figures = [
     [`Equity, ${status.currency}`, money(status.equity)],
