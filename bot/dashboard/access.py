@@ -2,28 +2,16 @@
 
 import hashlib
 import hmac
-import ipaddress
 import re
 from dataclasses import dataclass, field
 
 from fastapi import Request
 
+from bot.loopback import is_loopback
 from forecasting.errors import InputError
 
 _SHORTEST_TOKEN = 8
 _ADVICE = 'One way to make it: python -c "import secrets; print(secrets.token_urlsafe())"'
-
-
-def is_loopback(host: str) -> bool:
-    """No name is looked up, since its answer could change later.
-
-    >>> is_loopback("::1"), is_loopback("localhost"), is_loopback("0.0.0.0"), is_loopback("")
-    (True, True, False, False)
-    """
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 @dataclass(frozen=True)

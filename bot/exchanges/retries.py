@@ -54,12 +54,22 @@ class Retries:
             self.sleep(min(wait, self.longest_wait))
 
 
+def is_missing_route(error: Exception) -> bool:
+    """Whether the server says that it has no such call, as a proxy for a few routes does."""
+    return _status(error) in (404, 405, 501) or "Unknown method" in str(error)
+
+
+def _status(error: Exception) -> int | None:
+    cause = error.__cause__ or error.__context__
+    return getattr(getattr(cause, "response", None), "status_code", None)
+
+
 def _reason(error: Exception) -> str:
     """ccxt's own text holds the address, which may hold a password, and whole web pages."""
     if isinstance(error, BadReply):
         return str(error)
     kind, cause = type(error).__name__, error.__cause__ or error.__context__
-    if status := getattr(getattr(cause, "response", None), "status_code", None):
+    if status := _status(error):
         return f"{kind}, HTTP {status}"
     if cause is not None:
         return f"{kind}, {type(cause).__name__}"

@@ -14,7 +14,7 @@ from backtests.progress import Progress, silent
 from bot.exchanges.candles import MILLISECOND, checked_rows, to_bars
 from bot.exchanges.client import create_client
 from bot.exchanges.quirks import quirks_of
-from bot.exchanges.retries import BadReply, Retries
+from bot.exchanges.retries import BadReply, Retries, is_missing_route
 from forecasting.arrays import Floats
 from forecasting.errors import InputError
 
@@ -35,6 +35,10 @@ class Quote:
     @property
     def spread(self) -> float:
         return self.ask - self.bid
+
+
+class _NoTime(Exception):
+    """The server has no route for its time."""
 
 
 class Venue:
@@ -58,7 +62,8 @@ class Venue:
     ) -> None:
         self._client = create_client(exchange, api_url, timeout, rate_limit)
         self._retries = retries or Retries()
-        self._clock = clock
+        self.clock = clock
+        self._has_told_time = False
         self._skip_bad = skip_bad
         self._listed: set[str] = set()
         self.name: str = self._client.id
@@ -101,9 +106,14 @@ class Venue:
 
     def now(self) -> int:
         """The venue's own time where it tells it, so that a wrong clock here does no harm."""
-        if not self._client.has.get("fetchTime"):
-            return self._clock()
-        return self._call(lambda: int(self._client.fetch_time()) * MILLISECOND)
+        if self._client.has.get("fetchTime"):
+            try:
+                told = self._call(self._fetch_time)
+            except _NoTime:
+                return self.clock()
+            self._has_told_time = True
+            return told
+        return self.clock()
 
     def quote(self, instrument: Instrument | str) -> Quote:
         symbol = self.symbol(instrument)
@@ -162,6 +172,17 @@ class Venue:
             newest = int(rows[:, 0].max(initial=-1))
             cursor = newest + step if newest >= cursor else cursor + page * step
             progress(f"{symbol} from {self.name}", min(cursor, last) - first, last - first)
+
+    def _fetch_time(self) -> int:
+        import ccxt
+
+        try:
+            return int(self._client.fetch_time()) * MILLISECOND
+        except ccxt.BaseError as error:
+            # A route that answered before is only down, and no reason to change clocks.
+            if is_missing_route(error) and not self._has_told_time:
+                raise _NoTime from error
+            raise
 
     def _fetch_page(self, symbol: str, key: str, since: int | None) -> Floats:
         limit = None if self.quirks.newest_only else self.quirks.page

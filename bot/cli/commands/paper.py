@@ -119,8 +119,18 @@ def _live_feed(
 ) -> "Feed":
     from bot.daemon.live.feed import LiveFeed
     from bot.exchanges import Retries, Venue
+    from bot.loopback import is_loopback_url
 
     # The feed asks again at every poll, so each request gives up early.
     retries = Retries(attempts=3, first_wait=min(poll, 1.0))
-    venue = Venue(exchange, api_url, retries=retries, timeout=_REQUEST_SECONDS, skip_bad=True)
+    # At the venue's pace, a request a second, a simulator's quick bars would all be missed.
+    paced = not is_loopback_url(api_url or "")
+    venue = Venue(
+        exchange,
+        api_url,
+        retries=retries,
+        timeout=_REQUEST_SECONDS,
+        rate_limit=paced,
+        skip_bad=True,
+    )
     return LiveFeed(settings, stack.enter_context(venue), poll)

@@ -48,7 +48,6 @@ class LiveFeed:
         self.trouble, self.errors = "", 0
         self._settings, self._venue, self._poll = settings, venue, poll
         self._files = warm_up_files(settings)
-        self._clock = VenueClock(venue)
         self._failures, self._error = 0, ""
         self._warnings: list[str] = []
         self._warned: deque[str] = deque(maxlen=500)
@@ -62,6 +61,7 @@ class LiveFeed:
     def attach(self, profile: Profile, state: State) -> Sequence[Tariff]:
         self._length, self._since = profile.timeframe, profile.since
         instruments = [Instrument.parse(name) for name in profile.names]
+        self._clock = VenueClock(self._venue, instruments[0], self._length)
         self._sources = [Source(self._venue, one, self._length, self._warn) for one in instruments]
         tariffs = [live_tariff(self._settings.costs.tariff(one)) for one in instruments]
         self._pricer = Pricer(tariffs, self._settings.account.currency, self._length)
@@ -70,11 +70,11 @@ class LiveFeed:
     def poll(self, book: Book) -> Iterator[Event]:
         errors, self._quotes, self._conversions = self.errors, {}, {}
         try:
-            self._now = self._clock.read()
+            asked = self._now = self._clock.read()
             yield from self._new_bars(book.state)
             if opening := self.opening(book):
                 yield opening
-            lag = self._lag(book.state)
+            lag = self._lag(book.state, asked)
         except VenueError as error:
             self.errors, self._error, lag = self.errors + 1, str(error), self.trouble
         self._failures = self._failures + 1 if self.errors > errors else 0
@@ -91,7 +91,12 @@ class LiveFeed:
             self._now = self._attempt(0, self._clock.read) or self._now
         for k, track in enumerate(tracks):
             if track.time is not None and self._is_due(track):
-                quote = self._quote(k, track.time, track.close)
+                if track.order is not None and track.order.cause == "flatten":
+                    # Not kept with the other quotes, since no signal may rest on it.
+                    ask = partial(self._sources[k].exit_quote, track, self._now)
+                    quote = self._attempt(k, ask)
+                else:
+                    quote = self._quote(k, track.time, track.close)
                 if quote and self._guards_allow(book, k, quote) and self._convert(k, track.time):
                     start = self._now - (self._now - track.time) % self._length
                     flat = Bars.from_closes(np.array([start]), [quote.mid], self._length)
@@ -240,10 +245,11 @@ class LiveFeed:
             self.errors, self._error = self.errors + 1, f"{source.instrument}: {error}"
             return None
 
-    def _lag(self, state: State) -> str:
-        lines = []
+    def _lag(self, state: State, asked: int) -> str:
+        """A candle that closed after it was `asked` for, while we caught up, is not late."""
+        lines, allowed = [], min(_OVERDUE, self._length // 4) + self._now - asked
         for source, track in zip(self._sources, state.tracks, strict=True):
-            if self._overdue(track) > min(_OVERDUE, self._length // 4):
+            if self._overdue(track) > allowed:
                 since = "yet" if track.time is None else f"after that of {iso(track.time)}"
                 problem = f" ({source.problem})" if source.problem else ""
                 lines.append(f"{source.instrument} has no usable candle {since}{problem}")

@@ -8,6 +8,7 @@ from backtests.history.timeframes import parse_timeframe, timeframe_name
 from backtests.instruments import Instrument
 from backtests.replay import MAX_INSTRUMENTS
 from backtests.settings import Settings
+from bot.daemon.live.clock import VenueClock
 from bot.exchanges import Venue
 from bot.store.documents import Listing, Profile
 from forecasting.errors import InputError
@@ -55,11 +56,12 @@ def live_profile(
             notes = [f"{venue.name} does not list {i}." for i in instruments if i not in listed]
             instruments = listed
         for instrument in instruments:
-            venue.symbol(instrument)
+            if (symbol := venue.symbol(instrument)) != str(instrument):
+                notes.append(f"{venue.name} has no {instrument}, so {symbol} stands in for it.")
             conversion_pair(venue, instrument, settings.account.currency)
         if settings.model.uses_others and len(instruments) < 2:
             raise InputError("This model reads several series. Give --instrument twice or more.")
-        since = venue.now()
+        since = VenueClock(venue, instruments[0], timeframe).read()
     return Profile(
         feed=venue.name,
         timeframe=timeframe,

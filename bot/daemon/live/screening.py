@@ -14,6 +14,8 @@ from backtests.instruments import Instrument
 # The move in an hour or less that needs confirming. It grows slowly with the time that passed.
 _CURRENCY_MOVE, _CRYPTO_MOVE = 0.05, 0.20
 _WITNESSES = 2
+# The franc rose by about 40% at its peak in 2015. A slipped decimal point is a factor of ten.
+_CRASH_FACTOR = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +38,18 @@ def is_plausible(instrument: Instrument, price: float, known: float, elapsed: in
     return abs(price - known) <= limit * min(price, known)
 
 
+def is_conceivable(price: float, known: float) -> bool:
+    """Whether even a crash could explain the price."""
+    return known / _CRASH_FACTOR <= price <= known * _CRASH_FACTOR
+
+
 def screen(instrument: Instrument, bars: Bars, time: int | None, close: float) -> Screened:
     """The candles that may follow the accepted one at `time`, if there is one.
 
     A far move counts once two more candles stay with it. If they do not, it is dropped.
     """
     if time is None and len(bars):
-        time, close = int(bars.times[0]) - bars.timeframe, float(np.median(bars.close[:5]))
+        time, close = _start_before(bars), float(np.median(bars.close[:5]))
     kept, rejections, doubt = [], [], ""
     for row in range(len(bars)):
         assert time is not None
@@ -68,6 +75,12 @@ def screen(instrument: Instrument, bars: Bars, time: int | None, close: float) -
     opens, highs, lows, closes = (p[kept] for p in (bars.open, bars.high, bars.low, bars.close))
     sound = Bars(bars.times[kept], opens, highs, lows, closes, bars.timeframe)
     return Screened(sound, rejections, doubt)
+
+
+def _start_before(bars: Bars) -> int:
+    """In step with most of the candles, since the first may be the odd one."""
+    phases, counts = np.unique((bars.times - bars.times[0]) % bars.timeframe, return_counts=True)
+    return int(bars.times[0] + phases[counts.argmax()]) - bars.timeframe
 
 
 def _fault(instrument: Instrument, bars: Bars, row: int, before: float, elapsed: int) -> str:

@@ -9,11 +9,12 @@ import numpy as np
 from backtests.clock import iso
 from backtests.history.bars import Bars
 from backtests.instruments import Instrument
-from bot.daemon.live.screening import is_plausible, screen
+from bot.daemon.live.screening import is_conceivable, is_plausible, screen
 from bot.exchanges import Quote, Venue, VenueError
 from bot.store.documents import Track
 
 _PRICES = ("times", "open", "high", "low", "close")
+_NAMED_REJECTIONS = 3
 
 
 class Source:
@@ -66,10 +67,27 @@ class Source:
     def quote(self, close: float, elapsed: int) -> Quote:
         """The bid and ask, if they fit the close of `elapsed` ago."""
         quote = self._venue.quote(self.instrument)
-        for price in (quote.bid, quote.ask):
-            if not is_plausible(self.instrument, price, close, elapsed):
-                raise VenueError(f"its quote is too far from the last close of {close:.7g}.")
+        if not self._fits(quote, close, elapsed):
+            raise _too_far(close)
         return quote
+
+    def exit_quote(self, track: Track, now: int) -> Quote:
+        """As `quote`, or else one at which the venue trades right now, as it does in a crash."""
+        assert track.time is not None
+        quote, length = self._venue.quote(self.instrument), self._timeframe
+        if self._fits(quote, track.close, now - track.time - length):
+            return quote
+        if is_conceivable(quote.mid, track.close):
+            latest = self._venue.candles(
+                self.instrument, length, now - 2 * length, now=now + length
+            )
+            if len(latest) and self._fits(quote, latest.close[-1], 0):
+                return quote
+        raise _too_far(track.close)
+
+    def _fits(self, quote: Quote, close: float, elapsed: int) -> bool:
+        sides = (quote.bid, quote.ask)
+        return all(is_plausible(self.instrument, price, close, elapsed) for price in sides)
 
     def _closed(self, since: int, now: int) -> Bars:
         self.problem = ""
@@ -90,8 +108,10 @@ class Source:
 
     def _screened(self, bars: Bars, time: int | None, close: float) -> Bars:
         screened = screen(self.instrument, bars, time, close)
-        for rejection in screened.rejections:
+        for rejection in screened.rejections[:_NAMED_REJECTIONS]:
             self._warn(rejection)
+        if (count := len(screened.rejections)) > _NAMED_REJECTIONS:
+            self._warn(f"{self.instrument}: {count:,} candles of one answer are dropped in all.")
         if screened.doubt:
             self.problem = screened.doubt
             self._warn(f"{self.instrument}: {screened.doubt}.")
@@ -103,3 +123,7 @@ class Source:
             count, until = int(missing.sum()), iso(bars.times[np.flatnonzero(missing)[-1]])
             words = "1 candle is" if count == 1 else f"{count:,} candles are"
             self._warn(f"{self.instrument}: {words} missing before {until}.")
+
+
+def _too_far(close: float) -> VenueError:
+    return VenueError(f"its quote is too far from the last close of {close:.7g}.")

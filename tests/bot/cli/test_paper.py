@@ -5,13 +5,14 @@ import json
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 
 from backtests.clock import SECOND
-from tests.bot.daemon.accounts import PATIENCE, QUICK_OPTIONS, status_of, wait_until
+from bot.cli.commands.paper import _live_feed
+from tests.bot.daemon.accounts import PATIENCE, QUICK_OPTIONS, quick, status_of, wait_until
 from tests.bot.exchanges.stand_ins import Kraken
 from tests.support import random_market, write_bars
 
@@ -102,6 +103,16 @@ def test_a_live_daemon_trades_obeys_and_stops_on_sigterm(entropip, sqlite):
         assert words in log
     status = entropip("status", "--db", sqlite, "--json").json
     assert (status["orders"], status["health"]["daemon"]) == (2, "stopped")
+
+
+@pytest.mark.parametrize(
+    ("url", "paced"), [(None, True), ("https://proxy.example", True), ("http://127.0.0.1:1", False)]
+)
+def test_only_a_server_on_this_machine_is_asked_without_a_pause(url, paced):
+    with ExitStack() as stack:
+        # Building a feed makes no request.
+        feed = _live_feed(quick(), "kraken", url, 1.0, stack)
+        assert feed._venue._client.enableRateLimit is paced
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGTERM")

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 from backtests.clock import SECOND
 from bot.daemon.alerts import Alerts
+from bot.daemon.export import paper_result
 from bot.daemon.live.feed import LiveFeed
 from bot.daemon.loop import Daemon
 from bot.daemon.stopping import Stop
@@ -91,6 +92,10 @@ class Desk:
     @property
     def status(self):
         return status_of(self.database)
+
+    @property
+    def exported(self):
+        return paper_result(Reader(Address.parse(self.database)))
 
     @property
     def notices(self):

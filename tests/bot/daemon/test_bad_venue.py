@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from backtests.clock import SECOND
+from backtests.clock import HOUR, MINUTE, SECOND
+from backtests.instruments import Instrument
 from backtests.settings import Settings
 from bot.daemon.live import clock, feed
 from tests.bot.daemon.accounts import rows_of
+from tests.bot.exchanges.stand_ins import Kraken
 from tests.support import random_market
 
 PAIR = "EUR/USD"
@@ -37,7 +39,7 @@ def rewrite_candles(desk, rewrite):
 @pytest.mark.parametrize("path", ["Time", "OHLC", "Ticker"])
 @pytest.mark.parametrize(
     "fault",
-    ["429", "500", "503", "524", "html", "reset", {"error": ["EService:Unavailable"]}, {}],
+    ["404", "429", "500", "503", "524", "html", "reset", {"error": ["EService:Unavailable"]}, {}],
     ids=str,
 )
 def test_a_failing_request_delays_the_order_and_never_doubles_it(open_desk, fault, path):
@@ -176,6 +178,64 @@ def test_a_frozen_clock_is_an_alert_too(open_desk, monkeypatch):
     assert "clock stands" in desk.alerts.sent[0]
 
 
+@pytest.mark.parametrize("fault", ["404", {"error": ["EGeneral:Unknown method"]}], ids=str)
+def test_without_a_route_for_the_time_this_machines_clock_serves(open_desk, fault):
+    desk = open_desk(start=False)
+    desk.server.fail(*[fault] * 100, path="Time")
+    desk.start()
+    desk.after_close(60)
+    assert (desk.filled_after, desk.status.health.feed_errors) == ([60], 0)
+
+
+def test_a_time_that_the_candles_disprove_gives_way_to_this_machines_clock(open_desk):
+    desk = open_desk(start=False)
+    old = {"error": [], "result": {"unixtime": int(desk.times[3] // SECOND)}}
+    desk.server.fail(*[old] * 100, path="Time")
+    for row in (60, 65):
+        desk.start()
+        desk.after_close(row)
+        desk.stop()
+    assert desk.filled_after == [60, 65]
+
+
+@pytest.mark.parametrize("error", [HOUR, 50 * HOUR, -HOUR])
+def test_a_wrong_clock_on_this_machine_is_not_followed(error):
+    with Kraken({PAIR: random_market(count=100).bars}) as server, server.venue() as venue:
+        server.now -= 60 * HOUR - 30 * MINUTE
+        venue.clock = lambda: int(server.now + error)
+        assert clock.VenueClock(venue, Instrument.parse(PAIR), HOUR).read() == server.now
+
+
+def test_a_candle_that_closes_while_it_catches_up_is_not_late(open_desk):
+    desk = open_desk()
+    readings = iter([desk.times[64] + MINUTE, desk.times[65] + 5 * MINUTE])
+
+    def advance(path):
+        if path.endswith("Time"):
+            desk.server.now = int(next(readings, desk.server.now))
+
+    desk.server.before = advance
+    desk.poll()
+    assert (desk.closes[-1], desk.alerts.sent) == (desk.server.markets[PAIR].close[63], [])
+
+
+def test_a_first_candle_out_of_step_does_not_spoil_the_others(open_desk):
+    desk = open_desk(start=False)
+    rewrite_candles(desk, lambda rows: [[rows[20][0] - 7, *rows[20][1:]], *rows[20:]])
+    desk.start()
+    desk.after_close(60)
+    assert desk.closes == desk.server.markets[PAIR].close[20:61].tolist()
+
+
+def test_many_dropped_candles_are_counted_and_not_listed(open_desk):
+    desk = open_desk(start=False)
+    change(desk, slice(20, 40), high=100)
+    desk.start()
+    desk.poll(2)
+    assert desk.notices.count("is dropped") == 3
+    assert "20 candles of one answer" in desk.notices
+
+
 def test_a_missing_candle_is_noted_and_never_made_up(open_desk):
     desk = open_desk()
     bars = desk.server.markets[PAIR]
@@ -232,6 +292,36 @@ def test_a_real_crash_counts_once_later_candles_confirm_it(open_desk):
     desk.after_close(63)
     assert desk.closes[-3:] == desk.server.markets[PAIR].close[61:64].tolist()
     assert desk.filled_after == [60, 63]
+
+
+def test_flatten_gets_out_during_a_real_crash(open_desk):
+    desk = open_desk(costs={"profile": "none"})
+    desk.server.spread = 0
+    desk.after_close(60)
+    change(desk, slice(61, None), **every_price(0.8))
+    desk.after_close(61)
+    desk.command("flatten")
+    opened, closed = desk.fills
+    assert (closed.units, closed.price) == (-opened.units, desk.server.markets[PAIR].open[62])
+    desk.after_close(63)
+    profit = opened.units * (closed.price - opened.price)
+    assert (len(desk.fills), desk.status.net_profit) == (2, pytest.approx(profit))
+    assert desk.exported.summary.orders == 2
+
+
+@pytest.mark.parametrize(("candles", "quote"), [(1, 0.8), (0.6, 0.8), (10, 10), (0.1, 0.1)])
+def test_flatten_waits_at_a_price_that_no_trade_shows_or_no_crash_explains(
+    open_desk, candles, quote
+):
+    desk = open_desk()
+    desk.after_close(60)
+    desk.server.quotes[PAIR] = (desk.closes[-1] * quote,) * 2
+    change(desk, slice(61, None), **every_price(candles))
+    desk.command("flatten")
+    assert len(desk.fills) == 1
+    desk.server.quotes[PAIR] = (desk.closes[-1],) * 2
+    desk.poll()
+    assert desk.status.positions[0].units == 0
 
 
 @pytest.mark.parametrize("quote", [(11.0, 11.1), (1.11, 1.09), (0, 1.1), (1.1, 500)], ids=str)

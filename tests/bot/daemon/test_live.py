@@ -8,10 +8,7 @@ from backtests.history.bars import Market
 from backtests.instruments import Instrument
 from backtests.run import backtest
 from backtests.settings import Settings
-from bot.daemon.export import paper_result
 from bot.settings.loading import load_tables
-from bot.store.address import Address
-from bot.store.reader import Reader
 from forecasting.errors import InputError
 from tests.bot.daemon.accounts import drifting_market, quick, rows_of
 from tests.bot.exchanges.stand_ins import Bitstamp, Kraken
@@ -24,10 +21,6 @@ def markets_of(*names, count=100):
     return {
         name: random_market(name, count, seed, PRICES[name]).bars for seed, name in enumerate(names)
     }
-
-
-def exported(desk):
-    return paper_result(Reader(Address.parse(desk.database)))
 
 
 def test_it_warms_up_and_waits_for_the_next_close(open_desk):
@@ -56,7 +49,7 @@ def test_quotes_at_the_open_give_the_backtests_orders_and_equity(open_desk, venu
     period = {"from": iso(desk.times[60]), "to": iso(desk.times[90])}
     same = quick(costs=costs | {"spread_pips": 2, "widening_pips": 0}, data=period)
     listed = [Market(Instrument.parse(name), bars) for name, bars in markets.items()]
-    tested, paper = backtest(same, listed, engine="fast"), exported(desk)
+    tested, paper = backtest(same, listed, engine="fast"), desk.exported
     expected = tested.order_table()
     orders = paper.order_table()[: len(expected)]
     assert list(orders.time) == list(expected.time)
@@ -88,6 +81,11 @@ def test_all_four_instruments_are_the_default(open_desk):
 
 def test_a_default_that_the_venue_lacks_is_left_out_with_a_note(open_desk):
     assert "kraken does not list USD/CHF" in open_desk().notices
+
+
+def test_a_stablecoin_in_place_of_the_dollar_is_named(open_desk):
+    desk = open_desk({"BTC/USDT": random_market(count=100).bars})
+    assert "no BTC/USD, so BTC/USDT stands in" in desk.notices
 
 
 def test_an_instrument_that_is_not_listed_is_refused(open_desk):
@@ -137,7 +135,7 @@ def test_after_downtime_it_closes_what_is_overdue_at_todays_price(open_desk):
     assert closed.price == pytest.approx(bars.open[71])
     assert desk.closes[-11:] == bars.close[60:71].tolist()
     assert "too late" in desk.status.positions[0].why
-    assert exported(desk).summary.orders == 2
+    assert desk.exported.summary.orders == 2
 
 
 @pytest.mark.parametrize("bars", [0, 1, 6])
@@ -214,7 +212,7 @@ def test_pause_lets_positions_run_out_and_resume_trades_again(open_desk):
     desk.command("resume")
     desk.after_close(64)
     assert desk.filled_after == [60, 62, 64]
-    assert any("obeyed pause" in note for note in exported(desk).replay.notes)
+    assert any("obeyed pause" in note for note in desk.exported.replay.notes)
 
 
 def test_flatten_closes_at_once_and_stays_flat(open_desk):
@@ -255,7 +253,7 @@ def test_an_instrument_that_lags_does_not_hold_up_the_others(open_desk):
     desk.after_close(61)
     assert [fill.instrument for fill in desk.fills] == [0, 0, 1]
     assert desk.closes[-3:] == pound.close[59:62].tolist()
-    assert exported(desk).summary.orders == 3
+    assert desk.exported.summary.orders == 3
 
 
 def test_bars_of_another_length(open_desk):
