@@ -29,7 +29,7 @@ def combined(
     elif "ask" in values:
         values["spread"] = _tidy(values.pop("ask") - values.pop("bid"), values["close"])
     elif "spread" in values:
-        unit = _spread_unit(values, columns["spread"], table, job)
+        unit = _spread_unit(values, columns, table, job)
         spread = values.pop("spread")
         if unit is not None:
             values["spread"] = spread if unit == 1 else _tidy(spread * unit, values["close"])
@@ -74,9 +74,11 @@ def _tidy(values: Floats, prices: Floats) -> Floats:
     return np.round(values, int(np.clip(13 - np.ceil(np.log10(largest)), 0, 22)))
 
 
-def _spread_unit(values: dict[str, Floats], column: Column, table: Table, job: Job) -> float | None:
+def _spread_unit(
+    values: dict[str, Floats], columns: dict[str, Column], table: Table, job: Job
+) -> float | None:
     """What one unit of the spread column is in price. A point is a price's last decimal."""
-    spread, close = values["spread"], values["close"]
+    spread, close, column = values["spread"], values["close"], columns["spread"]
     known = np.isfinite(spread) & np.isfinite(close)
     spread, close, words = spread[known], close[known], words_of(column.title)
     if not spread.any():
@@ -87,11 +89,22 @@ def _spread_unit(values: dict[str, Floats], column: Column, table: Table, job: J
     too_wide = spread.mean() > _WIDEST_SPREAD * np.abs(close).mean()
     terminal = any("".join(words_of(c.name)).startswith("tickvol") for c in table.columns)
     if not (spread % 1).any() and (too_wide or terminal or "points" in words or "<" in column.name):
-        for decimals in range(_MOST_DECIMALS):
-            if np.allclose(np.round(close, decimals), close, rtol=1e-12, atol=0):
-                job.steps.append(f"The spread is in points of {10.0**-decimals:.{decimals}f}.")
-                return 10.0**-decimals
+        if (decimals := _decimals(values, columns)) is not None:
+            job.steps.append(f"The spread is in points of {10.0**-decimals:.{decimals}f}.")
+            return 10.0**-decimals
     elif not too_wide:
         return 1
     job.notes.append(f"Ignored {column}, whose unit is neither the price's nor points.")
+    return None
+
+
+def _decimals(values: dict[str, Floats], columns: dict[str, Column]) -> int | None:
+    """MetaTrader writes them all, though the last is always 0 in its older history."""
+    prices = np.concatenate([values[name] for name in PRICES if name in values])
+    prices = prices[np.isfinite(prices)]
+    close = columns.get("close")
+    written = len(close.first.partition(".")[2]) if close and close.name == "<CLOSE>" else 0
+    for decimals in range(_MOST_DECIMALS):
+        if np.allclose(np.round(prices, decimals), prices, rtol=1e-12, atol=0):
+            return written if (decimals, written) in ((2, 3), (4, 5)) else decimals
     return None

@@ -37,13 +37,15 @@ def _picked(cells: Any, rows: Ints) -> Any:
 class Column:
     """`cells` is an Arrow array of text, numbers or timestamps. `number` counts from 1.
 
-    `group` is what further header rows say of the column, such as a ticker or "Bid".
+    `group` is what further header rows say of the column, such as a ticker or "Bid". `first`
+    is the first cell as a text file spells it.
     """
 
     number: int
     name: str
     cells: Any
     group: str = ""
+    first: str = ""
 
     def __str__(self) -> str:
         return f"column {quoted(self.title) if self.title else self.number}"

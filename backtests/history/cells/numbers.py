@@ -95,8 +95,11 @@ class Numerals:
 
 def as_floats(cells: Any) -> Floats:
     """NaN stands for a missing or infinite value."""
-    numbers = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-    values: Floats = numbers if numbers.flags.writeable else numbers.copy()
+    numbers = cells.cast(pa.float64(), safe=False)
+    chunks = numbers.chunks if isinstance(numbers, pa.ChunkedArray) else [numbers]
+    # Arrow's memory has been touched before, which makes it faster to fill than numpy's.
+    values: Floats = np.frombuffer(pa.allocate_buffer(8 * len(numbers)), np.float64)
+    np.concatenate([[], *(chunk.to_numpy(zero_copy_only=False) for chunk in chunks)], out=values)
     values[np.isinf(values)] = np.nan
     return values
 

@@ -66,8 +66,12 @@ def delimited_table(text: bytes, job: Job, separator: str | None = None) -> Tabl
         cells = _parse(body, mark, outline.width, plain, has_quotes=True)
     if cells is None:
         raise InputError("It has no rows that form a table.")
-    names, groups = (texts + [""] * outline.width for texts in (outline.names, outline.groups))
-    columns = (Column(k + 1, names[k], cells.column(k), groups[k]) for k in range(outline.width))
+    names, groups, first = (
+        texts + [""] * outline.width for texts in (outline.names, outline.groups, rows[0])
+    )
+    columns = (
+        Column(k + 1, names[k], cells.column(k), groups[k], first[k]) for k in range(outline.width)
+    )
     titles = tuple(lines[line] for line in outline.titles)
     return Table(tuple(columns), _locator(body, outline.start + 1), outline.separator, titles)
 

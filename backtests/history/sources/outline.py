@@ -76,8 +76,19 @@ def find_outline(lines: list[str], separator: str) -> Outline:
     dated = [k for k in valued if 2 * sum(row[k] is Look.DATE for row in usual) >= len(usual)]
     start = _first_row(rows, [(row + [Look.EMPTY] * width)[:width] for row in looks], valued, dated)
     above = [k for k in range(start) if any(look is not Look.EMPTY for look in looks[k])]
-    names, groups, used = _header(rows, above[-_HEADER_ROWS:], valued)
+    labels = [k for k in above if not (dated and _has_lost_its_date(rows[k], valued, dated[0]))]
+    names, groups, used = _header(rows, labels[-_HEADER_ROWS:], valued)
     return Outline(separator, start, width, names, groups, [k for k in above if k not in used])
+
+
+def _has_lost_its_date(row: list[str], valued: list[int], date: int) -> bool:
+    """Such a row must not pass for a header, or it would be dropped without a note."""
+    cells = [row[k] for k in valued if k < len(row) and k != date]
+    looks = {look_of(cell) for cell in cells}
+    if Look.NUMBER not in looks or Look.TEXT in looks or _is_numbering(row):
+        return False
+    labelled = "".join(row[date : date + 1]).strip().isalpha()
+    return not labelled or any(re.search(r"\d[.,]\d", cell) for cell in cells)
 
 
 def _mostly_values(looks: list[Look]) -> bool:

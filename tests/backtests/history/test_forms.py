@@ -236,3 +236,17 @@ def test_ticks_without_a_header_among_other_numbers(line, close, bars_of):
 def test_two_bars_can_tell_the_open_from_the_close(bars_of):
     bars = bars_of("2020-01-14,1.15,1.1,1.2,1.0\n2020-01-15,1.19,1.15,1.2,1.1\n")
     assert bars.close.tolist() == [1.15, 1.19]
+
+
+@pytest.mark.parametrize("header", [HEADER, ""])
+@pytest.mark.parametrize("date", ["", "########", "#NAME?", "yesterday"])
+def test_a_first_row_without_a_date_is_not_dropped_silently(header, date, bars_of):
+    bars = bars_of(f"{header}{date},{BAR}2020-01-14,{BAR}2020-01-15,{BAR}")
+    assert bars.close.tolist() == [1.15, 1.15]
+    assert bars.notes[0].startswith("Skipped 1 ")
+
+
+@pytest.mark.parametrize("bar", ["1.18010,1.18620,1.17690,1.18120", "1.1801,1.18623,1.1769,1.1812"])
+def test_a_point_is_the_last_decimal_though_the_closes_do_not_use_it(bar, bars_of):
+    bars = bars_of(f"<DATE>,<OPEN>,<HIGH>,<LOW>,<CLOSE>,<SPREAD>\n1999.01.04,{bar},50\n")
+    assert bars.spread.tolist() == [0.0005]
