@@ -66,7 +66,10 @@ def faults(bars: Bars) -> list[str]:
     found["an open or a close outside the high and the low"] = outside & ~upside_down
     if bars.spread is not None:
         found["an ask below the bid"] = bars.spread < 0
-    return [f"{_some(bars, rows)} with {what}." for what, rows in found.items() if rows.any()]
+    notes = [f"{_some(bars, rows)} with {what}." for what, rows in found.items() if rows.any()]
+    if np.count_nonzero(upside_down | outside) > max(2, len(bars) / 2):
+        notes.append("As that is most bars, the header may be wrong: --layout names the columns.")
+    return notes
 
 
 def curiosities(bars: Bars, instrument: Instrument | None) -> list[str]:

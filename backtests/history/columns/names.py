@@ -35,6 +35,9 @@ _ANY_PRICE = (
 _SIDES = {"bid": "bid", "geld": "bid", "ask": "ask", "offer": "ask", "brief": "ask"}
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "t": "time"}
 _ADJUSTED = {"adj", "adjusted"}
+# A column made from the prices gives way to any plain one. "Next close" would look ahead.
+_DERIVED = _ADJUSTED | {"lag", "lagged", "lead", "shift", "shifted", "next", "future", "tomorrow"}
+_DERIVED |= {"target", "pred", "predicted", "forecast", "log", "scaled", "normalized", "diff"}
 VAGUE = 2
 
 
@@ -79,7 +82,7 @@ def meaning_of(name: str, group: str = "") -> Meaning:
     fields = {_KNOWN[word] for word in words if word in _KNOWN}
     priced = any(word in _PRICE_WORDS for word in words)
     rank = int(any(word not in _KNOWN and word not in _PRICE_WORDS for word in words))
-    rank += 4 * bool(_ADJUSTED.intersection(words))
+    rank += 4 * bool(_DERIVED.intersection(words))
     if priced or fields.intersection(PRICES):
         # "Day high" and "market price per unit" are prices, but "close time" is not.
         fields -= {"symbol"} | ({"time"} if {"day", "hour", "utc"}.intersection(words) else set())

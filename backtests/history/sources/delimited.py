@@ -161,7 +161,9 @@ def _parse(
     """None if the lines differ in their number of fields."""
     names = [str(k) for k in range(width)]
     reading = csv.ReadOptions(
-        column_names=names, block_size=_BLOCK_BYTES, use_threads=len(body) > 4 * _BLOCK_BYTES
+        column_names=names,
+        block_size=_BLOCK_BYTES,
+        use_threads=len(body) > 4 * _BLOCK_BYTES and pa.cpu_count() > 1,
     )
     for known in (plain, {}) if plain else (plain,):
         types = {name: known.get(int(name), pa.string()) for name in names}

@@ -250,3 +250,13 @@ def test_a_first_row_without_a_date_is_not_dropped_silently(header, date, bars_o
 def test_a_point_is_the_last_decimal_though_the_closes_do_not_use_it(bar, bars_of):
     bars = bars_of(f"<DATE>,<OPEN>,<HIGH>,<LOW>,<CLOSE>,<SPREAD>\n1999.01.04,{bar},50\n")
     assert bars.spread.tolist() == [0.0005]
+
+
+@pytest.mark.parametrize("derived", ["Next Close", "close_lag1", "Predicted Close", "log_close"])
+def test_a_column_made_from_the_closes_gives_way_to_the_price(derived, bars_of):
+    assert bars_of(f"Date,{derived},Price\n2020-01-14,1.2,1.15\n").close.tolist() == [1.15]
+
+
+def test_a_header_that_most_bars_contradict_is_doubted(bars_of):
+    rows = "".join(f"2020-01-{day},1.1,1.15,1.2,1.0\n" for day in (13, 14, 15))
+    assert "--layout" in bars_of(HEADER + rows).notes[-1]
