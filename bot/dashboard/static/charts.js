@@ -21,6 +21,7 @@ function draw(id, traces, {x = {}, y = {}, ...rest}) {
 }
 
 export function drawEquity({times, net, gross}) {
+  if (!times.length) return Plotly.purge("equity");
   const x = times.map((time) => time.replace("Z", ""));
   const mode = x.length > 1 ? "lines" : "markers";
   const line = (name, y, color, width) => ({x, y, name, mode, line: {color, width}});

@@ -3,6 +3,10 @@
 import pytest
 from playwright.sync_api import expect
 
+from bot.daemon.replay_feed import ReplayFeed
+from bot.daemon.trader import first_state
+from bot.store.address import Address
+from bot.store.writer import Writer
 from tests.bot.daemon.accounts import PATIENCE, execute, quick, replayer, status_of, two_markets
 
 expect.set_options(timeout=PATIENCE * 1000)
@@ -54,7 +58,14 @@ def test_on_a_phone_with_a_token_before_the_account_exists(page, sqlite, serve):
     expect(page.locator("#headline")).to_contain_text("no paper account")
     assert page.url == client.url
 
+    feed = ReplayFeed(quick(), two_markets())
+    with Writer(Address.parse(sqlite)) as writer:
+        writer.create(profile := feed.profile(None), first_state(profile))
+    expect(page.locator("#equity-note")).to_have_text("No bar has closed yet.")
+    expect(page.locator("#account svg")).to_have_count(0)
+
     replayer(sqlite, quick(), two_markets(), until=40).run()
+    expect(page.locator("#equity .scatterlayer .trace")).to_have_count(2)
     expect(page.locator("#calibration .point")).to_have_count(20)
     too_wide = """[document.documentElement, ...document.querySelectorAll("section, .scroll")]
         .filter((box) => box.scrollWidth > box.clientWidth).map((box) => box.innerText)"""
