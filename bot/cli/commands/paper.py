@@ -1,6 +1,6 @@
 """`entropip paper`."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -77,34 +77,33 @@ def paper(
     as_json: Json = False,
 ) -> None:
     """Trade live prices with simulated money. No real order is sent, and no key is needed."""
-    from backtests.atomic import make_folder
-    from bot.daemon.alerts import Alerts
-    from bot.daemon.diary import logging_to_stderr
-    from bot.daemon.loop import Daemon
-    from bot.daemon.replay_feed import ReplayFeed
-    from bot.store.address import Address
-    from forecasting.errors import InputError
+    from bot.daemon.stopping import Stop, Stopped
 
-    if replay and (exchange or api_url):
-        raise InputError("--replay runs on history, so it takes no --exchange or --api-url.")
-    if speed is not None and not (replay and speed > 0):
-        raise InputError("--speed needs --replay, and a number of bars a second above zero.")
-    if files := [file for file in replay or () if file]:
-        data = replace(data, files=[*files, *(data.files or ())])
-    settings, address = options.load(data), Address.parse(database)
-    if out is not None and not replay:
-        raise InputError("--out needs --replay. For a live account, run entropip export.")
-    if out is not None:
-        make_folder(out)
-    with ExitStack() as stack:
-        stack.enter_context(reporting_outages())
-        stack.enter_context(logging_to_stderr(every_bar=not replay or speed is not None))
-        feed: Feed
-        if replay:
-            feed = ReplayFeed(settings, None, speed, stack.enter_context(progress_bar()))
-        else:
-            feed = _live_feed(settings, exchange or "kraken", api_url, poll, stack)
-        ending = Daemon(settings, feed, address, Alerts(alerts or ())).run()
+    stop, ending = Stop(), "stopped"
+    # Loading and reading take seconds, and a stop during them is as clean as any other.
+    with stop.on_signals(), suppress(Stopped), ExitStack() as stack:
+        with stop.waiting():
+            from backtests.atomic import make_folder
+            from bot.daemon.alerts import Alerts
+            from bot.daemon.diary import logging_to_stderr
+            from bot.daemon.loop import Daemon
+            from bot.daemon.replay_feed import ReplayFeed
+            from bot.store.address import Address
+
+            _require_fitting(bool(replay), bool(exchange or api_url), speed, out is not None)
+            if files := [file for file in replay or () if file]:
+                data = replace(data, files=[*files, *(data.files or ())])
+            settings, address = options.load(data), Address.parse(database)
+            if out is not None:
+                make_folder(out)
+            stack.enter_context(reporting_outages())
+            stack.enter_context(logging_to_stderr(every_bar=not replay or speed is not None))
+            feed: Feed
+            if replay:
+                feed = ReplayFeed(settings, None, speed, stack.enter_context(progress_bar()))
+            else:
+                feed = _live_feed(settings, exchange or "kraken", api_url, poll, stack)
+        ending = Daemon(settings, feed, address, Alerts(alerts or ()), stop).run()
     # A daemon that is told to stop does just that, even with no account or database to show.
     if ending == "finished" and out is not None:
         export(database, out, as_json)
@@ -112,6 +111,17 @@ def paper(
         status(database, as_json)
     elif as_json:
         print_json({"daemon": ending})
+
+
+def _require_fitting(replay: bool, venue: bool, speed: float | None, out: bool) -> None:
+    from forecasting.errors import InputError
+
+    if replay and venue:
+        raise InputError("--replay runs on history, so it takes no --exchange or --api-url.")
+    if speed is not None and not (replay and speed > 0):
+        raise InputError("--speed needs --replay, and a number of bars a second above zero.")
+    if out and not replay:
+        raise InputError("--out needs --replay. For a live account, run entropip export.")
 
 
 def _live_feed(

@@ -30,6 +30,8 @@ class Source:
     def first_bars(self, now: int, count: int, earlier: Bars | None = None) -> Bars:
         """About the newest `count` closed candles, after any `earlier` bars from a file."""
         bars = self._closed(now - (count + 1) * self._timeframe, now)
+        if not len(bars) and not self.problem:
+            self.problem = f"{self._venue.name} gives none from the last {count:,} bars"
         bars = self._screened(bars, None, 0.0)
         if earlier is None or not len(bars):
             return bars

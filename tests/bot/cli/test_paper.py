@@ -12,6 +12,7 @@ import pytest
 
 from backtests.clock import SECOND
 from bot.cli.commands.paper import _live_feed
+from bot.daemon import replay_feed
 from tests.bot.daemon.accounts import PATIENCE, QUICK_OPTIONS, quick, status_of, wait_until
 from tests.bot.exchanges.stand_ins import Kraken
 from tests.support import random_market, write_bars
@@ -103,6 +104,12 @@ def test_a_live_daemon_trades_obeys_and_stops_on_sigterm(entropip, sqlite):
         assert words in log
     status = entropip("status", "--db", sqlite, "--json").json
     assert (status["orders"], status["health"]["daemon"]) == (2, "stopped")
+
+
+def test_a_stop_while_the_history_is_read_is_clean(entropip, monkeypatch, tmp_path):
+    monkeypatch.setattr(replay_feed, "prepare", lambda *_: signal.raise_signal(signal.SIGINT))
+    assert entropip("paper", "--replay", "--json").json == {"daemon": "stopped"}
+    assert list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.parametrize(

@@ -171,6 +171,15 @@ def test_frozen_candles_give_no_trade_and_an_alert(open_desk, with_unfinished):
     assert not desk.status.health.feed_ok
 
 
+def test_a_new_account_says_that_the_venues_candles_are_old(open_desk):
+    desk = open_desk(start=False)
+    desk.server.now += 200 * HOUR
+    desk.start()
+    desk.server.now += 2 * MINUTE
+    desk.poll()
+    assert "kraken gives none from the last" in desk.status.health.message
+
+
 def test_a_frozen_clock_is_an_alert_too(open_desk, monkeypatch):
     desk = open_desk()
     monkeypatch.setattr(clock, "_FROZEN_SECONDS", 0)
