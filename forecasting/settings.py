@@ -62,8 +62,6 @@ def plain_errors(where: str) -> Iterator[None]:
             and (problem is first or problem["type"] != "too_short")
         )
         reason = ", or ".join(reasons).rstrip(".")
-        reason = reason.replace("valid tuple", "list in square brackets")
-        reason = reason.replace("valid dictionary", "table")
         if not first["loc"]:
             raise InputError(f"{where}: {reason}.") from None
         key = f"{where}.{first['loc'][0]}"
@@ -74,5 +72,7 @@ def plain_errors(where: str) -> Iterator[None]:
 
 def _in_plain_words(reason: str) -> str:
     reason = reason.removeprefix("Value error, ").replace(" after validation", "")
-    reason = re.sub(r"^(Input|Tuple) should", "it should", reason).replace("valid tuple", "list")
+    reason = re.sub(r"^(Input|Tuple) should", "it should", reason)
+    reason = reason.replace("valid tuple", "list in square brackets")
+    reason = reason.replace("valid dictionary", "table")
     return re.sub(r"\b10{20,}\b", lambda power: f"{float(power[0]):g}", reason)

@@ -88,7 +88,7 @@ def test_a_name_is_registered_once():
         ({"method": "grouping", "groups": 100_000}, "less than or equal to 10000."),
         ({"method": "grouping", "groups": []}, "it should have at least 1 item, not 0."),
         ({"method": "gluing", "weights": [1e308, 1]}, "less than or equal to 1e+100."),
-        ({"method": "arima", "order": 3}, "it should be a list."),
+        ({"method": "arima", "order": 3}, "it should be a list in square brackets."),
     ],
 )
 def test_a_refused_list_gets_one_plain_reason(table, ending):
