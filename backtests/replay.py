@@ -14,7 +14,7 @@ from backtests.clock import DAY, iso
 from backtests.history.bars import Bars, Market
 from backtests.history.ecb import SOURCE as ECB
 from backtests.history.ecb import ecb_market
-from backtests.history.selection import with_others
+from backtests.history.joining import overlap_notes, with_others
 from backtests.history.timeframes import timeframe_name
 from backtests.instruments import Instrument
 from backtests.settings import Settings
@@ -97,7 +97,9 @@ def prepare(
         series = market.bars.series()
         if settings.model.uses_others:
             others = [other.bars.series() for other in markets if other is not market]
-            series = with_others(series, [*others, *factors])
+            others += factors
+            notes += [f"{market.instrument}: {note}" for note in overlap_notes(series, others)]
+            series = with_others(series, others)
         chosen.append(_choose_bars(settings, market, series, notes))
     times = chosen[0][2].times
     for _, _, bars in chosen[1:]:

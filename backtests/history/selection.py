@@ -1,5 +1,6 @@
 """Which history a run uses: the `[data]` table of the settings."""
 
+import logging
 from dataclasses import replace
 from datetime import date
 from itertools import zip_longest
@@ -9,15 +10,15 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from backtests.clock import NEVER, parse_bound
-from backtests.history.bars import Market, usual_step
+from backtests.history.bars import Market
 from backtests.history.ecb import DEFAULT_INSTRUMENTS, ecb_market
 from backtests.history.job import Job
+from backtests.history.joining import overlap_notes, with_others
 from backtests.history.options import ReadOptions
 from backtests.history.reader import read, read_series
 from backtests.history.resampling import lengthened
 from backtests.history.timeframes import parse_timeframe
 from backtests.instruments import Instrument
-from forecasting.arrays import Ints
 from forecasting.errors import InputError
 from forecasting.series import Series
 
@@ -82,12 +83,16 @@ class DataSettings(ReadOptions):
         else:
             markets = self.markets()[: max(1, len(self.instruments))]
             name, everything = str(markets[0].instrument), [one.bars.series() for one in markets]
-        series = with_others(everything[0], everything[1:] + self.factor_series())
-        if series.times is None:
+        series, others = everything[0], everything[1:] + self.factor_series()
+        joined = with_others(series, others)
+        if series.times is None or joined.times is None:
             if self.start or self.end:
                 raise InputError(f"{name} has no times, so --from and --to cannot apply.")
-            return name, series
-        return name, series[: int(np.searchsorted(series.times, self.period()[1], "right"))]
+            return name, joined
+        end = self.period()[1]
+        for note in overlap_notes(series[: np.count_nonzero(series.times <= end)], others):
+            logging.getLogger(__name__).warning("Note: %s: %s", name, note)
+        return name, joined[: np.count_nonzero(joined.times <= end)]
 
     def _common(self) -> ReadOptions:
         """The options that also hold for the files beside the main ones."""
@@ -113,28 +118,3 @@ def _market(file: str, options: ReadOptions, instrument: Instrument | None) -> M
             "Add --instrument, such as --instrument EUR/USD."
         )
     return Market(reading.instrument, reading.bars, Path(file).name)
-
-
-def with_others(series: Series, others: list[Series]) -> Series:
-    """The series with each other's latest value beside it, from when all have begun.
-
-    A time names a period's start, and a value is known only at its end. So a longer period's
-    value appears once that period is over, and never looks ahead.
-    """
-    if not others:
-        return series
-    if series.times is None or any(other.times is None for other in others):
-        if any(len(other) != len(series) for other in others):
-            raise InputError("Series without times can be joined only if their lengths are equal.")
-        return replace(series, others=np.column_stack([other.values for other in others]))
-    rows = [np.searchsorted(_known_at(other), _known_at(series), "right") - 1 for other in others]
-    begin = max(int(np.searchsorted(latest, 0)) for latest in rows)
-    if begin == len(series):
-        raise InputError("The related series begin after the main one ends.")
-    columns = [other.values[latest[begin:]] for other, latest in zip(others, rows, strict=True)]
-    return replace(series[begin:], others=np.column_stack(columns), first=0)
-
-
-def _known_at(series: Series) -> Ints:
-    assert series.times is not None
-    return series.times + usual_step(series.times)

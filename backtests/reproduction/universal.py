@@ -3,7 +3,7 @@
 import numpy as np
 
 from backtests.evaluation import Evaluation, evaluate
-from backtests.history.selection import with_others
+from backtests.history.joining import with_others
 from backtests.reproduction.findings import Finding, Row
 from backtests.reproduction.materials import Materials, between
 from forecasting.arrays import Floats

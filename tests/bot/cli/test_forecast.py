@@ -131,6 +131,15 @@ def test_a_history_cut_short_by_a_related_series_is_noted(entropip, series_file,
     assert "only 7 since all related series began" in entropip(*command, "--json").json["notes"][0]
 
 
+def test_a_related_series_that_has_ended_is_noted(entropip, series_file, tmp_path, caplog):
+    (tmp_path / "old.csv").write_text("time,value\n2023-01-05,1\n2023-01-06,2\n2023-01-07,4\n")
+    command = ["forecast", "--data", series_file(CLOSES), "--json", "--factor"]
+    assert entropip(*command, series_file(CLOSES)).status == 0
+    assert "related series" not in caplog.text
+    assert entropip(*command, tmp_path / "old.csv").status == 0
+    assert "related series ends at 2023-01-07" in caplog.text
+
+
 @pytest.mark.parametrize(("spike", "noted"), [(0, False), (1e6, True)])
 def test_a_forecast_that_one_spike_has_widened_is_noted(entropip, series_file, spike, noted):
     values = np.random.default_rng(0).normal(size=100).cumsum()
