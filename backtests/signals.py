@@ -17,7 +17,8 @@ from strategies.rule import Situation
 DensitySource = Callable[[Forecaster, Series, int], Iterable[Densities]]
 
 _CELLS_A_PIECE = 400_000
-_SECONDS_A_PIECE = 0.1
+# Shorter pieces lose more to messages than they gain in an even finish.
+_SECONDS_A_PIECE = 0.25
 _FEWEST_ROWS = 4
 # A piece lasts at least this many times what the model spends on the past before its first row.
 _RESTARTS_A_PIECE = 10

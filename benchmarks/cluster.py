@@ -15,7 +15,9 @@ from backtests.workers.startup import load_engine
 from benchmarks.commands import run_python, with_bytecode
 from benchmarks.measure import market_file, show
 
-TREES = 60
+TREES = 40
+# On a shared host one run can be a fifth slower than the next.
+ROUNDS = 5
 RANKS = 100
 BYTES_A_SECOND = 10e9 / 8  # Assumed: the link into rank 0, as the ranks here share one machine.
 _MESSAGES = 500
@@ -103,16 +105,18 @@ def launch(ranks: int, job: str = "backtest", trees: int = TREES) -> dict[str, f
 
 def main() -> None:
     launch(2, trees=1)  # Fills the caches of code.
-    rounds = [(launch(1), launch(2)) for _ in range(2)]
-    one, two = (min(runs, key=lambda run: run["whole"]) for runs in zip(*rounds, strict=True))
+    rounds = [(launch(1), launch(2), _side_by_side()) for _ in range(ROUNDS)]
+    one, two, apart = (
+        sorted(runs, key=_seconds)[ROUNDS // 2] for runs in zip(*rounds, strict=True)
+    )
     assert one["equity"] == two["equity"]
-    with ThreadPoolExecutor(2) as threads:
-        side_by_side = max(run["seconds"] for run in threads.map(launch, [1, 1]))
+    ratios = [alone["seconds"] / shared["seconds"] for alone, shared, _ in rounds]
     trip = launch(2, "messages")
     show(f"{TREES} trees on EURUSD_H1: densities on 1 and 2 ranks, s", _pair(one, two, "seconds"))
     show("Speed-up of the densities", f"{one['seconds'] / two['seconds']:.2f}", "1.8")
+    show("The least and the most in a round", f"{min(ratios):.2f}; {max(ratios):.2f}")
     show("Speed-up of the whole job, start-up included", f"{one['whole'] / two['whole']:.2f}")
-    show("The machine's own, on two separate jobs", f"{2 * one['seconds'] / side_by_side:.2f}")
+    show("The machine's own, on two separate jobs", f"{2 * _seconds(one) / _seconds(apart):.2f}")
     show("CPU time of all ranks together, s", _pair(one, two, "cpu"))
     costs = Costs(
         serial=one["whole"] - one["seconds"],
@@ -130,6 +134,16 @@ def main() -> None:
     show("Estimate for 2 ranks, to check the formula", f"{costs.speed_up(2):.2f}")
     for name, job in {"this job": costs, "one 20 times as long": costs.longer(20)}.items():
         show(f"Estimate, not measured: {RANKS} ranks, {name}", f"{job.speed_up(RANKS):.0f}")
+
+
+def _seconds(run: dict[str, float]) -> float:
+    return run["seconds"]
+
+
+def _side_by_side() -> dict[str, float]:
+    """The slower of two one-rank jobs that run at once."""
+    with ThreadPoolExecutor(2) as threads:
+        return max(threads.map(launch, [1, 1]), key=_seconds)
 
 
 def _pair(one: dict[str, float], two: dict[str, float], name: str) -> str:
