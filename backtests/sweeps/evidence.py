@@ -10,7 +10,7 @@ from backtests.statistics.overfitting import BLOCKS, BlockSums, block_edges, ove
 from backtests.statistics.sharpe import Sharpe, expected_best
 from backtests.statistics.superiority import SuperiorityTest
 from backtests.sweeps.curve import Curve, Periods, period_returns
-from backtests.sweeps.walk_forward import WalkForward, best_so_far, walk_forward
+from backtests.sweeps.walk_forward import RUINOUS_LOSS, WalkForward, best_so_far, walk_forward
 from backtests.workers import Workers
 from forecasting.arrays import Floats, Ints
 
@@ -92,5 +92,6 @@ class Comparison:
         self._ratios[places] = sharpe_ratios(returns)
         self._blocks.put(places, BlockSums.of(returns, block_edges(len(self._periods), BLOCKS)))
         self._parts.put(places, BlockSums.of(returns, self._edges))
-        self._alive[places] = equity[:, self._edges[1:]] > 0
+        least = (1 - RUINOUS_LOSS) * np.array([[curve.equity[0]] for curve in curves])
+        self._alive[places] = equity[:, self._edges[1:]] > least
         return returns

@@ -32,7 +32,8 @@ class _Side:
 
 def heat_maps_section(result: SweepResult) -> Section:
     rows, grid = result.ranking, result.grid
-    scores = result.scores[rows]
+    scores, ruined = result.scores[rows], result.ruined[rows]
+    scores = np.where(ruined, np.minimum(scores, -1.0), scores)
     # A sample leaves most cells of a fine map empty.
     sampled = len(grid) < grid.combinations
     most = (
@@ -48,6 +49,8 @@ def heat_maps_section(result: SweepResult) -> Section:
         "A lone bright cell is most likely luck. A plateau proves little more, because "
         "neighbouring settings make nearly the same trades."
     )
+    if ruined.any():
+        text += " A setting that wiped the account out counts as −1 at best."
     if len(sides) == 1:
         return Section("Sharpe ratio by value", [text, _bars(sides[0], scores)])
     # Where there are too many pairs, those of the keys that matter most are shown.

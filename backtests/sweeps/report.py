@@ -18,7 +18,7 @@ def report_page(result: SweepResult) -> Page:
     verdict, evidence = result.verdict, result.evidence
     figures = [
         ("Settings that ran", f"{len(result.ranking):,}"),
-        ("Best Sharpe ratio", f"{result.scores[result.winner.row]:z.2f}"),
+        ("Best Sharpe ratio", words.score(result, result.winner.row)),
     ]
     sections = [heat_maps_section(result), _leaders_section(result)]
     if evidence is not None:
@@ -26,7 +26,7 @@ def report_page(result: SweepResult) -> Page:
         figures += [
             ("Best by luck alone", f"{evidence.sharpe_by_luck:.2f}"),
             ("SPA p-value", f"{evidence.spa_p_value:.3f}"),
-            ("Walk-forward Sharpe", f"{walk.sharpe.value:z.2f}"),
+            ("Walk-forward Sharpe", words.RUINED if walk.ruined else f"{walk.sharpe.value:z.2f}"),
             ("Walk-forward return", f"{walk.net_return.value:+z,.1%}"),
         ]
         sections[:0] = [_walk_forward_section(result, evidence), _tests_section(result, evidence)]

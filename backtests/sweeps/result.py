@@ -5,7 +5,9 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from backtests.settings import Settings
 from backtests.statistics.summary import Summary
@@ -13,6 +15,7 @@ from backtests.sweeps.curve import Curve
 from backtests.sweeps.evidence import Evidence
 from backtests.sweeps.grid import Grid
 from backtests.sweeps.verdict import SweepVerdict
+from backtests.sweeps.walk_forward import RUINOUS_LOSS
 from forecasting.arrays import Floats, Ints
 
 SUMMARY_FIELDS = [field.name for field in fields(Summary)]
@@ -50,6 +53,10 @@ class SweepResult:
     verdict: SweepVerdict
     reused: int
     notes: tuple[str, ...]
+
+    @property
+    def ruined(self) -> NDArray[np.bool_]:
+        return self.figures[:, SUMMARY_FIELDS.index("max_drawdown")] > RUINOUS_LOSS
 
     def table(self) -> pd.DataFrame:
         """A column for each swept key, then the summary's fields, then `error`."""

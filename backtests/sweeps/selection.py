@@ -13,6 +13,7 @@ from backtests.sweeps.result import SUMMARY_FIELDS, SweepResult, Winner, summary
 from backtests.sweeps.store import Store
 from backtests.sweeps.variations import Variations
 from backtests.sweeps.verdict import judge_sweep
+from backtests.sweeps.walk_forward import RUINOUS_LOSS
 from backtests.workers import Workers
 from forecasting.arrays import Floats, Ints
 
@@ -36,7 +37,7 @@ def select(
     scores, on_shared = column["sharpe"].copy(), False
     if comparison is not None and len(spans) > 1:
         scores[rows], on_shared = comparison.sharpes, True
-    ruined = column["max_drawdown"][rows] >= 1
+    ruined = column["max_drawdown"][rows] > RUINOUS_LOSS
     ranking = rows[np.lexsort((-scores[rows], ruined))]
     best = int(ranking[0])
     summary = summary_of(figures[best])

@@ -52,6 +52,8 @@ def judge_sweep(evidence: Evidence | None, tried: int, traded: bool, free: bool)
         f"Always trading the best setting so far returned {walk.net_return.value:+z,.1%} out of "
         f"sample, with a Sharpe ratio of {walk.sharpe.value:z.2f}."
     )
+    if walk.ruined:
+        onward = "Always trading the best setting so far wiped the account out."
     if p_value > ERROR_RATE:
         headline = "No edge: the best setting cannot be told from luck."
         return SweepVerdict("no edge", headline, (luck, onward))

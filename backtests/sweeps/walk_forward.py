@@ -10,6 +10,9 @@ from backtests.statistics.overfitting import BlockSums, ranking_scores
 from backtests.sweeps.curve import Curve, Periods
 from forecasting.arrays import Floats, Ints
 
+# Under a leverage cap an account can dwindle without reaching zero. This loss shows as 100.0%.
+RUINOUS_LOSS = 0.9995
+
 
 @dataclass(frozen=True)
 class Fold:
@@ -34,6 +37,10 @@ class WalkForward:
     equity: Floats
     sharpe: Estimate
     net_return: Estimate
+
+    @property
+    def ruined(self) -> bool:
+        return self.net_return.value < -RUINOUS_LOSS
 
 
 def best_so_far(parts: BlockSums, alive: np.ndarray) -> Ints:

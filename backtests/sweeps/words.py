@@ -8,6 +8,9 @@ from backtests.sweeps.evidence import Evidence
 from backtests.sweeps.result import SweepResult
 from backtests.sweeps.values import label
 
+# Shown in place of a Sharpe ratio, which wild returns on a dwindling equity can make positive.
+RUINED = "ruined"
+
 
 def title(result: SweepResult) -> str:
     count = len(result.grid)
@@ -30,6 +33,10 @@ def moment(time: int, periods: Periods) -> str:
     return iso(time)[:10] if periods.length >= DAY else iso(time)[:16].replace("T", " ")
 
 
+def score(result: SweepResult, row: int) -> str:
+    return RUINED if result.ruined[row] else f"{result.scores[row]:z.2f}"
+
+
 def leaders(result: SweepResult, count: int) -> tuple[list[str], list[list[str]]]:
     """The header and rows of a table of the best settings."""
     header = [*result.grid.axes, "Sharpe", "Net profit", "Costs", "Drawdown", "Orders"]
@@ -37,7 +44,7 @@ def leaders(result: SweepResult, count: int) -> tuple[list[str], list[list[str]]
     for row in result.ranking[:count].tolist():
         summary = result.summary(row)
         figures = (
-            f"{result.scores[row]:z.2f}",
+            score(result, row),
             money(summary.net_profit, signed=True),
             money(summary.costs),
             f"{summary.max_drawdown:.1%}",
@@ -50,6 +57,7 @@ def leaders(result: SweepResult, count: int) -> tuple[list[str], list[list[str]]
 def tests(evidence: Evidence) -> list[tuple[str, str, str]]:
     """Each statistic's name, its value, and how to read it."""
     walk, overfit = evidence.walk_forward, evidence.overfitting_probability
+    walk_sharpe = RUINED if walk.ruined else _range(walk.sharpe, "z.2f")
     interval = f"with its {COVERAGE:.0%} interval"
     return [
         ("SPA test, p-value", f"{evidence.spa_p_value:.3f}", "0.05 or less is more than luck"),
@@ -69,7 +77,7 @@ def tests(evidence: Evidence) -> list[tuple[str, str, str]]:
             "–" if overfit is None else f"{overfit:.2f}",
             "near 0.5, the ranking is chance",
         ),
-        ("Walk-forward Sharpe ratio", _range(walk.sharpe, "z.2f"), f"out of sample, {interval}"),
+        ("Walk-forward Sharpe ratio", walk_sharpe, f"out of sample, {interval}"),
         ("Walk-forward return", _range(walk.net_return, "+z,.1%"), f"out of sample, {interval}"),
     ]
 

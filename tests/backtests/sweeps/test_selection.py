@@ -10,7 +10,7 @@ from backtests.history.bars import Market
 from backtests.overrides import with_overrides
 from backtests.run import backtest
 from backtests.settings import Settings
-from backtests.sweeps import sweep
+from backtests.sweeps import sweep, words
 from tests.backtests.sweeps import plugins
 from tests.support import make_bars, random_market
 
@@ -148,6 +148,7 @@ def test_a_ruined_setting_never_wins_and_is_never_chosen_again():
     )
     assert result.summary(0).final_equity < 0
     assert result.winner.row == 1
+    assert [row[2] == "ruined" for row in words.leaders(result, 2)[1]] == [False, True]
     walk = result.evidence.walk_forward
     assert (walk.folds[0].row, walk.folds[-1].row) == (0, 1)
     assert walk.net_return.value == -1
@@ -160,3 +161,12 @@ def test_a_ruined_setting_never_wins_and_is_never_chosen_again():
 def test_too_little_evidence_is_said_so(count, size, finding):
     result = sweep({"rule.size": [size]}, FREE, [random_market(count=count)])
     assert (result.verdict.finding, result.evidence) == (finding, None)
+
+
+def test_an_account_that_dwindles_to_nothing_never_wins():
+    tables = {"data": {"instruments": ["EUR/USD"], "to": "2020"}}
+    result = sweep({"rule.hold": [1, 5]}, tables)
+    assert 0 < result.summary(1).final_equity < 0.5
+    assert (result.ruined.tolist(), result.winner.row) == ([False, True], 0)
+    assert result.scores[1] > result.scores[0]
+    assert result.evidence.walk_forward.folds[-1].row == 0

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from unittest.mock import patch
 
 import numpy as np
 
@@ -22,13 +23,18 @@ def digest(*arrays):
     return hashlib.sha256(b"".join(np.ascontiguousarray(a).tobytes() for a in arrays)).hexdigest()
 
 
+# Short pieces, so that even these small jobs are spread over every rank.
+@patch("backtests.signals._SECONDS_A_PIECE", 0.0)
+@patch("backtests.signals._FEWEST_ROWS", 100)
 def digests(workers):
     # Otherwise the leader could finish alone while the others are still starting.
     processes = set(workers.ordered(meet_as_task, workers.size, range(workers.size)))
     assert len(processes) == workers.size
     markets = [random_market("EUR/USD", 2500), random_market("USD/CHF", 1500, seed=1)]
     series, found = markets[0].bars.series(), {}
-    rows = Densities.concatenate(list(densities_on(workers)(build(FOREST), series, 200)))
+    pieces = list(densities_on(workers)(build(FOREST), series, 200))
+    assert len(pieces) > 8
+    rows = Densities.concatenate(pieces)
     found["forest densities"] = digest(rows.offsets, rows.probabilities)
     for name, model in {"forest": build(FOREST), "sequential": Running()}.items():
         result = backtest(Settings(model), markets, engine="fast", workers=workers)

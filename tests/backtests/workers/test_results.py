@@ -114,7 +114,7 @@ def test_each_command_hands_its_workers_tasks(entropip, monkeypatch, tmp_path, c
     assert pools[3].tasks > 0
 
 
-@pytest.mark.parametrize(("restart", "most_tasks"), [(0.0, 100), (0.5, 2), (1000.0, 0)])
+@pytest.mark.parametrize(("restart", "most_tasks"), [(0.0, 40), (0.5, 2), (1000.0, 0)])
 def test_a_model_that_is_slow_to_restart_gets_long_ranges_or_none(monkeypatch, restart, most_tasks):
     model, series, workers = build({"window": 50}), random_market().bars.series(), Counting()
     monkeypatch.setattr(type(model), "seconds", lambda self, history: 0.01)
