@@ -64,7 +64,7 @@ export function drawDensity(forecast) {
   draw("density", traces, {
     barmode: "overlay",
     x: {title: {text: "Change, basis points"}, range: [low - span / 20, high + span / 20]},
-    y: {title: {text: "Probability per bp"}},
+    y: {title: {text: "Probability per bp", standoff: 10}},
   });
 }
 

@@ -67,7 +67,10 @@ def test_local_workers_do_not_outlive_a_killed_leader(tmp_path):
 
 @posix
 @pytest.mark.parametrize("launcher", ["mpi", "local"])
-def test_ctrl_c_ends_the_job_quietly(tmp_path, launcher):
+def test_ctrl_c_ends_the_job_quietly(tmp_path, launcher, request):
+    # A shell starts a background job with Ctrl-C ignored, and our job would inherit that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     with faulty_job(tmp_path, launcher) as job:
         wait_until(lambda: len(survivors(tmp_path)) == 2)
         os.killpg(job.pid, signal.SIGINT)
