@@ -2,11 +2,15 @@
 
 import os
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from forecasting.errors import InputError
+
+# A text, or a function that writes into the open file.
+Content = str | Callable[[IO[bytes]], None]
 
 
 @contextmanager
@@ -27,9 +31,21 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
-    """As UTF-8. A file's name in `text` may hold bytes of no encoding, which become `?`."""
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+    write_together(path.parent, [(path.name, text)])
+
+
+def write_together(folder: Path, files: Iterable[tuple[str, Content]]) -> None:
+    """None takes its place until all are written, so a failure leaves an earlier set whole.
+
+    Text is UTF-8. A file's name in it may hold bytes of no encoding, which become `?`.
+    """
+    with ExitStack() as staged:
+        for name, content in files:
+            with staged.enter_context(replacing(folder / name)).open("wb") as file:
+                if isinstance(content, str):
+                    file.write(content.encode(errors="replace"))
+                else:
+                    content(file)
 
 
 def make_folder(path: Path, files: Iterable[str] = ()) -> None:

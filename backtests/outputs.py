@@ -1,7 +1,6 @@
 """The files that a backtest leaves in its output folder."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
@@ -9,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from backtests.atomic import make_folder, replacing
+from backtests.atomic import Content, make_folder, write_together
 from backtests.json_text import to_json
 from backtests.result import Result
 from backtests.statistics.artefacts import break_even_bp
@@ -36,23 +35,16 @@ def write_outputs(result: Result, folder: Path | str) -> None:
 
     folder = Path(folder)
     make_folder(folder, FILES)
-    contents: tuple[Callable[[], pd.DataFrame | str], ...] = (
-        result.signal_table,
-        result.order_table,
-        result.equity_table,
-        lambda: to_json(summary_content(result)) + "\n",
-        result.settings.to_toml,
-        lambda: report_page(result).html(),
+    contents: tuple[Content, ...] = (
+        # Each table is made in its turn, so only one is in memory.
+        lambda file: _write_csv(result.signal_table(), file),
+        lambda file: _write_csv(result.order_table(), file),
+        lambda file: _write_csv(result.equity_table(), file),
+        to_json(summary_content(result)) + "\n",
+        result.settings.to_toml(),
+        report_page(result).html(),
     )
-    # None takes its place until all are written, so a failure leaves an earlier run's set whole.
-    with ExitStack() as staged:
-        for name, make in zip(FILES, contents, strict=True):
-            content = make()
-            with staged.enter_context(replacing(folder / name)).open("wb") as file:
-                if isinstance(content, str):
-                    file.write(content.encode(errors="replace"))
-                else:
-                    _write_csv(content, file)
+    write_together(folder, zip(FILES, contents, strict=True))
 
 
 def _write_csv(table: pd.DataFrame, file: IO[bytes]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from backtests.atomic import write_text
+from backtests.atomic import write_together
 from backtests.evaluation import words
 from backtests.evaluation.result import Evaluation
 from backtests.json_text import to_json
@@ -22,9 +22,11 @@ _LATEST = 240
 
 
 def write_files(evaluation: Evaluation, name: str, folder: Path) -> None:
-    page = report_page(evaluation, name).html()
-    write_text(folder / "scores.json", to_json(evaluation.content()) + "\n")
-    write_text(folder / REPORT, page)
+    texts = {
+        "scores.json": to_json(evaluation.content()) + "\n",
+        REPORT: report_page(evaluation, name).html(),
+    }
+    write_together(folder, texts.items())
 
 
 def report_page(evaluation: Evaluation, name: str) -> Page:

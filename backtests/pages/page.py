@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from backtests.atomic import write_text
-
 TEMPLATES = Path(__file__).parent / "templates"
 Tone = Literal["good", "neutral", "bad"]
 
@@ -74,9 +72,6 @@ class Page:
         environment.filters["kind"] = lambda part: type(part).__name__
         environment.filters["figure_json"] = _figure_json
         return environment.get_template("page.html").render(page=self, plotly=get_plotlyjs())
-
-    def write(self, path: Path) -> None:
-        write_text(path, self.html())
 
 
 def _figure_json(figure: Any) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from backtests.atomic import write_text
+from backtests.atomic import write_together
 from backtests.json_text import to_json
 from backtests.pages import charts
 from backtests.pages.page import Chart, Code, Page, Section
@@ -19,9 +19,12 @@ _DENSITY_CELLS = 120
 
 
 def write_files(prediction: Prediction, folder: Path) -> None:
-    write_text(folder / "forecast.json", to_json(prediction.content()) + "\n")
-    write_text(folder / "config.toml", prediction.settings.to_toml())
-    prediction_page(prediction).write(folder / PAGE)
+    texts = {
+        "forecast.json": to_json(prediction.content()) + "\n",
+        "config.toml": prediction.settings.to_toml(),
+        PAGE: prediction_page(prediction).html(),
+    }
+    write_together(folder, texts.items())
 
 
 def prediction_page(prediction: Prediction) -> Page:

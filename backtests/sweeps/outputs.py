@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from backtests.atomic import write_text
+from backtests.atomic import write_together
 from backtests.clock import iso
 from backtests.json_text import to_json
 from backtests.sweeps.evidence import Evidence
@@ -45,7 +45,6 @@ def result_rows(result: SweepResult) -> list[dict[str, Any]]:
 def write_outputs(result: SweepResult, folder: Path) -> None:
     from backtests.sweeps.report import report_page
 
-    # Built first: if one of them fails, an earlier run's files still belong together.
     texts = {
         "results.csv": _results_csv(result),
         "walk_forward.csv": _walk_forward_csv(result.evidence),
@@ -53,8 +52,7 @@ def write_outputs(result: SweepResult, folder: Path) -> None:
         PRESET_NAME: _preset(result),
         "report.html": report_page(result).html(),
     }
-    for name, text in texts.items():
-        write_text(folder / name, text)
+    write_together(folder, texts.items())
 
 
 def _evidence_content(result: SweepResult, evidence: Evidence) -> dict[str, Any]:

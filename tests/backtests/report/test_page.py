@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from backtests.atomic import write_text
 from backtests.clock import MINUTE
 from backtests.pages.charts import thinned
 from backtests.pages.page import Page
@@ -17,7 +18,7 @@ from tests.support import random_market
 def test_the_report_draws_offline_and_keeps_text_as_text(browser_page, tmp_path):
     name = "</script><img src=x onerror=alert(1)>.csv"
     result = backtest(Settings(), [replace(random_market(), source=name)])
-    report_page(result).write(tmp_path / "report.html")
+    write_text(tmp_path / "report.html", report_page(result).html())
     requests = []
     browser_page.on("request", lambda request: requests.append(request.url))
     browser_page.goto((tmp_path / "report.html").as_uri())
@@ -70,5 +71,5 @@ def test_calibration_tells_an_honest_density_from_a_wrong_one():
 
 
 def test_a_file_name_in_no_encoding_does_not_stop_a_page(tmp_path):
-    Page("Prices of caf\udce9.csv").write(tmp_path / "page.html")
+    write_text(tmp_path / "page.html", Page("Prices of caf\udce9.csv").html())
     assert "caf?.csv" in (tmp_path / "page.html").read_text(encoding="utf-8")
