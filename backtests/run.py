@@ -8,7 +8,7 @@ from backtests.diagnostics import Diagnostics
 from backtests.engines.fast import run_fast
 from backtests.history.bars import Market
 from backtests.progress import Progress, silent
-from backtests.replay import Leg, prepare
+from backtests.replay import Leg, Replay, prepare
 from backtests.result import Result
 from backtests.settings import Settings
 from backtests.signals import (
@@ -50,7 +50,20 @@ def backtest(
     data = settings.data
     markets = data.markets() if markets is None else markets
     replay = prepare(settings, markets, data.conversion_markets(), data.factor_series())
-    found = _forecast(settings, replay.legs, diagnose, workers or Serial(), progress)
+    return run_replay(settings, replay, engine, workers or Serial(), progress, diagnose=diagnose)
+
+
+def run_replay(
+    settings: Settings,
+    replay: Replay,
+    engine: Engine,
+    workers: Workers,
+    progress: Progress,
+    *,
+    diagnose: bool,
+) -> Result:
+    """`backtest` on history that has been read and prepared already."""
+    found = _forecast(settings, replay.legs, diagnose, workers, progress)
     signals = tuple(leg.signals for leg in found)
     diagnostics = tuple(leg.diagnostics for leg in found if leg.diagnostics is not None)
     run = run_fast

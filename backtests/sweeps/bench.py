@@ -9,7 +9,7 @@ import numpy as np
 
 from backtests.engines.fast import run_fast
 from backtests.progress import Progress, silent
-from backtests.replay import Replay, prepare
+from backtests.replay import Replay
 from backtests.settings import Settings
 from backtests.signals import DensitySource, local_densities
 from backtests.statistics.summary import Summary
@@ -65,16 +65,12 @@ class Bench:
                 outcomes.append((row, describe(error)))
         return outcomes
 
-    def _prepare(self, settings: Settings) -> Replay:
-        history = self._history
-        return prepare(settings, history.markets, history.conversions, history.factors)
-
     def _readers(self, trials: Sequence[Trial]) -> Iterator[Reader]:
         """Those that get as far as needing densities. The others fail again when they are run."""
         for _, overrides in trials:
             settings = self._template.filled(overrides)
             with suppress(InputError):
-                yield settings, self._prepare(settings).legs
+                yield settings, self._history.replay(settings).legs
 
     def _trade(self, settings: Settings) -> Outcome | str:
         if isinstance(self._forecasts, str):
@@ -82,7 +78,7 @@ class Bench:
         terms = terms_of(settings)
         if self._venue is None or self._venue.terms != terms:
             self._venue = None  # Freed before the next is made.
-            self._venue = _Venue(terms, self._prepare(settings), self._forecasts)
+            self._venue = _Venue(terms, self._history.replay(settings), self._forecasts)
         return self._venue.trade(settings)
 
 

@@ -10,6 +10,7 @@ from backtests.history.bars import Market
 from backtests.history.selection import FILE_LISTS, DataSettings
 from backtests.instruments import Instrument
 from backtests.overrides import Tables, with_overrides
+from backtests.replay import Replay, prepare
 from backtests.settings import Settings
 from backtests.sweeps.fingerprint import contents_digest
 from forecasting.errors import InputError
@@ -32,6 +33,9 @@ class History:
     @cached_property
     def digest(self) -> bytes:
         return contents_digest(self)
+
+    def replay(self, settings: Settings) -> Replay:
+        return prepare(settings, self.markets, self.conversions, self.factors)
 
 
 class Histories:

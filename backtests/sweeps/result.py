@@ -5,9 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from backtests.settings import Settings
 from backtests.statistics.summary import Summary
@@ -16,7 +14,7 @@ from backtests.sweeps.evidence import Evidence
 from backtests.sweeps.grid import Grid
 from backtests.sweeps.verdict import SweepVerdict
 from backtests.sweeps.walk_forward import RUINOUS_LOSS
-from forecasting.arrays import Floats, Ints
+from forecasting.arrays import Bools, Floats, Ints
 
 SUMMARY_FIELDS = [field.name for field in fields(Summary)]
 
@@ -55,8 +53,8 @@ class SweepResult:
     notes: tuple[str, ...]
 
     @property
-    def ruined(self) -> NDArray[np.bool_]:
-        return self.figures[:, SUMMARY_FIELDS.index("max_drawdown")] > RUINOUS_LOSS
+    def ruined(self) -> Bools:
+        return ruined_in(self.figures)
 
     def table(self) -> pd.DataFrame:
         """A column for each swept key, then the summary's fields, then `error`."""
@@ -81,6 +79,10 @@ class SweepResult:
         from backtests.sweeps.outputs import write_outputs
 
         write_outputs(self, Path(folder))
+
+
+def ruined_in(figures: Floats) -> Bools:
+    return figures[:, SUMMARY_FIELDS.index("max_drawdown")] > RUINOUS_LOSS
 
 
 def summary_of(figures: Floats) -> Summary:

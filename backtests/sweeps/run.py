@@ -9,7 +9,7 @@ from typing import Any
 from backtests.atomic import make_folder
 from backtests.history.bars import Market
 from backtests.progress import Progress, silent
-from backtests.run import backtest
+from backtests.run import run_replay
 from backtests.settings import Settings
 from backtests.sweeps.evidence import MAX_FOLDS
 from backtests.sweeps.grid import Grid
@@ -60,10 +60,8 @@ def sweep(
         return result
     # Only a claim of an edge is worth forecasting the winner's history a second time.
     winner = result.winner.settings
-    history = variations.histories.history(winner.data)
-    run = backtest(
-        winner, history.markets, engine="fast", progress=progress, diagnose=False, workers=workers
-    )
+    replay = variations.histories.history(winner.data).replay(winner)
+    run = run_replay(winner, replay, "fast", workers, progress, diagnose=False)
     return replace(result, verdict=result.verdict.warned(run.artefact_checks.warnings()))
 
 

@@ -9,11 +9,10 @@ from backtests.clock import iso
 from backtests.sweeps.curve import Curve, Periods
 from backtests.sweeps.evidence import MIN_PERIODS, Comparison
 from backtests.sweeps.plan import Plan
-from backtests.sweeps.result import SUMMARY_FIELDS, SweepResult, Winner, summary_of
+from backtests.sweeps.result import SUMMARY_FIELDS, SweepResult, Winner, ruined_in, summary_of
 from backtests.sweeps.store import Store
 from backtests.sweeps.variations import Variations
 from backtests.sweeps.verdict import judge_sweep
-from backtests.sweeps.walk_forward import RUINOUS_LOSS
 from backtests.workers import Workers
 from forecasting.arrays import Floats, Ints
 
@@ -37,8 +36,7 @@ def select(
     scores, on_shared = column["sharpe"].copy(), False
     if comparison is not None and len(spans) > 1:
         scores[rows], on_shared = comparison.sharpes, True
-    ruined = column["max_drawdown"][rows] > RUINOUS_LOSS
-    ranking = rows[np.lexsort((-scores[rows], ruined))]
+    ranking = rows[np.lexsort((-scores[rows], ruined_in(figures)[rows]))]
     best = int(ranking[0])
     summary = summary_of(figures[best])
     evidence = None if comparison is None else comparison.evidence(best)
