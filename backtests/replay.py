@@ -10,7 +10,7 @@ from backtests.account.conversion import conversion_rates
 from backtests.account.costs import Tariff
 from backtests.account.records import QUOTE
 from backtests.account.tape import quotes_of
-from backtests.clock import DAY, iso
+from backtests.clock import LONG_WEEKEND, iso
 from backtests.history.bars import Bars, Market
 from backtests.history.ecb import SOURCE as ECB
 from backtests.history.ecb import ecb_market
@@ -25,7 +25,6 @@ from forecasting.tables import to_table
 from strategies.rule import Signals
 
 MAX_INSTRUMENTS = 100
-_LONG_WEEKEND = 4 * DAY
 # numpy copies plain bytes many times faster than records, which it takes field by field.
 _QUOTE_BYTES = np.dtype((np.void, QUOTE.itemsize))
 
@@ -135,7 +134,7 @@ def _early_ends(legs: Sequence[Leg], end: int) -> list[str]:
         f"{leg.instrument}: the prices end at {iso(leg.bars.times[-1])}, before the others. A "
         "position that is open then keeps that price and its margin. Use --to to end together."
         for leg in legs
-        if end - leg.bars.times[-1] > _LONG_WEEKEND + leg.bars.timeframe
+        if end - leg.bars.times[-1] > LONG_WEEKEND + leg.bars.timeframe
     ]
 
 

@@ -7,22 +7,24 @@ import numpy as np
 from forecasting.arrays import Ints
 
 NEW_YORK = "America/New_York"
-_HOUR, _HOURS_A_BLOCK = 3600 * 10**9, 1024
-_LAST_BLOCK = 2**63 - _HOURS_A_BLOCK * _HOUR
+HOUR = 3_600 * 10**9
+DAY = 24 * HOUR
+_HOURS_A_BLOCK = 1024
+_LAST_BLOCK = 2**63 - _HOURS_A_BLOCK * HOUR
 
 
 def new_york_clock(times: Ints) -> Ints:
     """What a clock in New York shows at each time, both in nanoseconds since 1970."""
     if len(times) == 1 and 0 <= times[0] < _LAST_BLOCK:
         # Bar by bar, pandas would cost more than the forecast. Clocks change on whole hours.
-        block, hour = divmod(int(times[0]) // _HOUR, _HOURS_A_BLOCK)
+        block, hour = divmod(int(times[0]) // HOUR, _HOURS_A_BLOCK)
         return times + int(_offsets(block)[hour])
     return _converted(times)
 
 
 @lru_cache(maxsize=8)
 def _offsets(block: int) -> Ints:
-    hours = (block * _HOURS_A_BLOCK + np.arange(_HOURS_A_BLOCK, dtype=np.int64)) * _HOUR
+    hours = (block * _HOURS_A_BLOCK + np.arange(_HOURS_A_BLOCK, dtype=np.int64)) * HOUR
     return _converted(hours) - hours
 
 

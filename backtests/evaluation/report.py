@@ -7,6 +7,7 @@ import numpy as np
 import tomli_w
 
 from backtests.atomic import write_together
+from backtests.diagnostics import RANK_BINS
 from backtests.evaluation import words
 from backtests.evaluation.result import Evaluation
 from backtests.json_text import to_json
@@ -16,7 +17,6 @@ from forecasting.arrays import Floats, Ints
 from forecasting.tables import to_table
 
 REPORT = "report.html"
-_RANK_BINS = 20
 _LEVELS = np.append(np.arange(0.05, 0.951, 0.05), [0.975, 0.99])
 _LATEST = 240
 
@@ -60,13 +60,13 @@ def _calibration(evaluation: Evaluation) -> Section:
     ranks = charts.new_figure("Share of outcomes", "Forecast probability of a lower value", 280)
     cover = charts.new_figure("Coverage less promise", "Central interval", 280)
     for name, marks in evaluation.marks.items():
-        counts, edges = np.histogram(marks.ranks, _RANK_BINS, (0, 1))
+        counts, edges = np.histogram(marks.ranks, RANK_BINS, (0, 1))
         shares = np.append(counts, counts[-1]) / counts.sum()
         _add(ranks, evaluation, name, edges, shares, shape="hv")
         distances = np.sort(2 * np.abs(marks.ranks - 0.5))
         inside = np.searchsorted(distances, _LEVELS, "right") / len(distances)
         _add(cover, evaluation, name, _LEVELS, inside - _LEVELS)
-    for figure, ideal in ((ranks, 1 / _RANK_BINS), (cover, 0)):
+    for figure, ideal in ((ranks, 1 / RANK_BINS), (cover, 0)):
         figure.add_hline(y=ideal, line={"color": "#2a3340", "dash": "dash", "width": 1})
         figure.update_layout(yaxis_tickformat=".1~%", xaxis_tickformat=".0%")
     ranks.update_layout(yaxis_rangemode="tozero")

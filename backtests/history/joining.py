@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from backtests.clock import DAY, iso
+from backtests.clock import LONG_WEEKEND, iso
 from backtests.history.bars import usual_step
 from forecasting.arrays import Ints
 from forecasting.errors import InputError
@@ -12,7 +12,6 @@ from forecasting.series import Series
 
 # A related series has ended once it is silent for this many of its steps and a long weekend.
 _SILENT_STEPS = 3
-_LONG_WEEKEND = 4 * DAY
 
 
 def with_others(series: Series, others: list[Series]) -> Series:
@@ -47,7 +46,7 @@ def overlap_notes(series: Series, others: list[Series]) -> list[str]:
     for other in timed:
         assert other.times is not None
         last = int(other.times[-1])
-        if series.times[-1] - last > _SILENT_STEPS * usual_step(other.times) + _LONG_WEEKEND:
+        if series.times[-1] - last > _SILENT_STEPS * usual_step(other.times) + LONG_WEEKEND:
             notes.append(f"A related series ends at {iso(last)}. Its last value stands after that.")
     return notes
 

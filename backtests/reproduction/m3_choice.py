@@ -4,7 +4,6 @@ Only the series' training parts are read. Each loses as many values at its end a
 asks for, and the weights of one learnt gluing are fitted to forecast those.
 """
 
-import json
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from backtests.atomic import write_text
+from backtests.reproduction.inline_toml import inline, pairs
 from backtests.reproduction.m3 import FREQUENCIES, Frequency, training_parts
 from forecasting.arrays import Floats, Ints
 from forecasting.mixture import weights_from_logs
@@ -112,19 +112,10 @@ def choose(frequency: Frequency, parts: Sequence[Floats]) -> str:
     lines = [f"# Glued histograms for short series like the {frequency.name} ones of M3.", ""]
     if frequency.period > 1:
         season = {"method": "stl", "window": "all", **season_of(frequency)}
-        lines += ["[model]", *_pairs(season | top), "", "[model.inner]", *_pairs(gluing)]
+        lines += ["[model]", *pairs(season | top), "", "[model.inner]", *pairs(gluing)]
     else:
-        lines += ["[model]", *_pairs(gluing | top)]
-    return "\n".join([*lines, "members = [", *(f"  {_text(one)}," for one in members), "]", ""])
-
-
-def _pairs(table: Table) -> list[str]:
-    return [f"{key} = {_text(value)}" for key, value in table.items()]
-
-
-def _text(value: object) -> str:
-    """TOML with a member a line, which tomli-w cannot write."""
-    return f"{{ {', '.join(_pairs(value))} }}" if isinstance(value, dict) else json.dumps(value)
+        lines += ["[model]", *pairs(gluing | top)]
+    return "\n".join([*lines, "members = [", *(f"  {inline(one)}," for one in members), "]", ""])
 
 
 if __name__ == "__main__":

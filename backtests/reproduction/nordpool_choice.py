@@ -4,7 +4,6 @@ The scored days are cut off first. Patterns are then added one at a time, each t
 lowers the error of their mean on the last `TRIAL_DAYS` days that are left.
 """
 
-import json
 import sys
 from collections import Counter
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ from itertools import product
 import numpy as np
 
 from backtests.history.reader import read_series
+from backtests.reproduction.inline_toml import inline
 from forecasting.arrays import Floats
 from forecasting.series import Series
 from forecasting.tables import Table, build
@@ -52,7 +52,7 @@ def choose(series: Series, pool: Sequence[Table], days: int = TRIAL_DAYS) -> str
     for _ in range(PICKS):
         picks.append(int(np.abs(errors + errors[picks].sum(axis=0)).mean(axis=1).argmin()))
     places, weights = zip(*Counter(picks).most_common(), strict=True)
-    members = "".join(f"  {{ {_inline(pool[place])} }},\n" for place in places)
+    members = "".join(f"  {inline(pool[place])},\n" for place in places)
     return f"{_HEAD}weights = {list(weights)}\nmembers = [\n{members}]\n{_RULE}"
 
 
@@ -61,10 +61,6 @@ def _errors(table: Table, series: Series, days: int) -> Floats:
     midnights = range(first, len(series), HOURS)
     points = [step.mean for end in midnights for step in model.forecast(series[:end], HOURS)]
     return np.asarray(points - series.values[first:])
-
-
-def _inline(table: Table) -> str:
-    return ", ".join(f"{key} = {json.dumps(value)}" for key, value in table.items())
 
 
 if __name__ == "__main__":

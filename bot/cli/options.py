@@ -14,6 +14,12 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and no
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Where to write files.")]
 
 
+def out_option(purpose: str, default: Path) -> Any:
+    """`--out` for a command that writes to `default`, unless it only prints JSON."""
+    text = f"Where to write {purpose}. Default: {default.as_posix()}, or nowhere with --json."
+    return typer.Option(metavar="DIR", help=text)
+
+
 @dataclass(frozen=True)
 class SettingOptions:
     config: Annotated[

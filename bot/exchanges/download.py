@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from backtests.atomic import make_folder
-from backtests.clock import HOUR, iso
+from backtests.clock import HOUR, NEVER, iso
 from backtests.history.bars import Bars
 from backtests.history.reader import read
 from backtests.history.selection import DataSettings
@@ -185,7 +185,7 @@ def _resumed(since: int | None, until: int | None, saved: Floats) -> int | None:
 
 
 def _wanted(bars: Bars, request: Request) -> Bars:
-    return bars.between(request.since or 0, request.until or 2**63 - 1)
+    return bars.between(request.since or 0, request.until or NEVER)
 
 
 def _check_same_market(fetched: Bars, request: Request) -> None:

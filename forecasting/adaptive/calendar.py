@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from forecasting.adaptive.days import KINDS, ORDINARY, kind_of_day, month_and_day, weekday
+from forecasting.clock import DAY, HOUR
 from forecasting.compiled import compiled
 
-HOUR = 3_600 * 10**9
-DAY = 24 * HOUR
 WEEK_HOURS = 168
 # Data is released on weekdays, from the morning in Europe to the afternoon in New York.
 _FIRST_RELEASE_HOUR, _RELEASE_HOURS = 3, 12

@@ -10,8 +10,9 @@ from pydantic import Field
 
 from forecasting.arrays import Floats, Ints
 from forecasting.baselines.schedule import last_fits, runs
-from forecasting.baselines.seasons import HOUR, spacings
+from forecasting.baselines.seasons import spacings
 from forecasting.baselines.student import BINS, make_certain, student_bins
+from forecasting.clock import HOUR
 from forecasting.compiled import compiled
 from forecasting.density import Densities, Density
 from forecasting.forecaster import Forecaster

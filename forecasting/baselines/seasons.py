@@ -7,10 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 from forecasting.arrays import Bools, Ints
+from forecasting.clock import DAY
 from forecasting.series import Series
 
-HOUR = 3_600 * 10**9
-DAY = 24 * HOUR
 GAPS_SEEN = 16
 LONGEST_SEASON = 1_440
 _UNKNOWN = 2**62
@@ -29,6 +28,7 @@ def spacings(series: Series, start: int) -> Ints:
 def seasons(series: Series, start: int) -> Ints:
     """For each row from `start` on, the values in a day, a week or a year; 1 if none fits.
 
+    >>> from forecasting.clock import HOUR
     >>> seasons(Series(np.zeros(3), HOUR * np.arange(3)), 2)
     array([24])
     """

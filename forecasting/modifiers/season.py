@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from forecasting.arrays import Floats, Ints
+from forecasting.clock import DAY
 from forecasting.density import Density
 from forecasting.fields import Window
 from forecasting.modifiers.wrapper import Wrapper
 from forecasting.registry import register
 from forecasting.series import Series
 
-_DAY = 86_400 * 10**9
 # By the days from one value to the next: weeks, months and quarters in a year.
 _YEARLY = ((7, 7, 52), (28, 31, 12), (89, 92, 4))
 
@@ -134,8 +134,8 @@ def _usual_period(times: Ints | None) -> int:
     if times is None or len(times) < 2:
         return 1
     step = int(np.median(np.diff(times)))
-    if 0 < step < _DAY:
-        return round(_DAY / step)
-    if step == _DAY:
-        return len(np.unique(times // _DAY % 7))
-    return next((count for low, high, count in _YEARLY if low <= step / _DAY <= high), 1)
+    if 0 < step < DAY:
+        return round(DAY / step)
+    if step == DAY:
+        return len(np.unique(times // DAY % 7))
+    return next((count for low, high, count in _YEARLY if low <= step / DAY <= high), 1)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecasting.arrays import Floats, Ints
-from forecasting.baselines.seasons import DAY, GAPS_SEEN
+from forecasting.baselines.seasons import GAPS_SEEN
+from forecasting.clock import DAY
 from forecasting.compiled import compiled
 from forecasting.errors import InputError
 from forecasting.patterns.search import best_stretches

@@ -8,7 +8,7 @@ import typer
 
 from bot.cli.data_options import DataOptions
 from bot.cli.groups import with_groups
-from bot.cli.options import Json, SettingOptions
+from bot.cli.options import Json, SettingOptions, out_option
 from bot.cli.output import console, print_json, print_notes, progress_bar
 from bot.cli.parallel import WorkerCount, open_workers
 
@@ -35,14 +35,7 @@ def backtest(
     engine: Annotated[
         Engine, typer.Option(help="Both give the same result; fast is compiled.")
     ] = Engine.BACKTRADER,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR",
-            help=f"Where to write the report and tables. Default: {DEFAULT_FOLDER.as_posix()}, "
-            "or nowhere with --json.",
-        ),
-    ] = None,
+    out: Annotated[Path | None, out_option("the report and tables", DEFAULT_FOLDER)] = None,
     worker_count: WorkerCount = 1,
     as_json: Json = False,
 ) -> None:

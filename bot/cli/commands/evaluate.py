@@ -7,7 +7,7 @@ import typer
 
 from bot.cli.data_options import DataOptions
 from bot.cli.groups import with_groups
-from bot.cli.options import Json, SettingOptions
+from bot.cli.options import Json, SettingOptions, out_option
 from bot.cli.output import console, print_grid, print_json, print_notes, progress_bar
 from bot.cli.parallel import WorkerCount, open_workers
 
@@ -45,14 +45,7 @@ def evaluate(
     against: Annotated[
         str, typer.Option(metavar="NAME", help="The method that the others are tested against.")
     ] = "naive",
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR",
-            help=f"Where to write the report. Default: {DEFAULT_FOLDER.as_posix()}, "
-            "or nowhere with --json.",
-        ),
-    ] = None,
+    out: Annotated[Path | None, out_option("the report", DEFAULT_FOLDER)] = None,
     worker_count: WorkerCount = 1,
     as_json: Json = False,
 ) -> None:

@@ -8,7 +8,7 @@ import typer
 
 from bot.cli.data_options import DataOptions
 from bot.cli.groups import with_groups
-from bot.cli.options import Json, SettingOptions
+from bot.cli.options import Json, SettingOptions, out_option
 from bot.cli.output import console, print_json, print_notes
 from bot.cli.parallel import WorkerCount, open_workers
 
@@ -41,14 +41,7 @@ def forecast(
             help="A central interval to show; repeat for several. Default: 50 and 90.",
         ),
     ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR",
-            help=f"Where to write the fan chart. Default: {DEFAULT_FOLDER.as_posix()}, "
-            "or nowhere with --json.",
-        ),
-    ] = None,
+    out: Annotated[Path | None, out_option("the fan chart", DEFAULT_FOLDER)] = None,
     worker_count: WorkerCount = 1,
     as_json: Json = False,
 ) -> None:

@@ -7,7 +7,7 @@ import typer
 
 from bot.cli.data_options import DataOptions
 from bot.cli.groups import with_groups
-from bot.cli.options import Json, SettingOptions
+from bot.cli.options import Json, SettingOptions, out_option
 from bot.cli.output import console, print_json, print_notes, progress_bar
 from bot.cli.parallel import WorkerCount, open_workers
 
@@ -42,12 +42,7 @@ def sweep(
         int, typer.Option(metavar="N", help="How often walk-forward selection chooses anew.")
     ] = 10,
     out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR",
-            help="Where to write the report and tables, and to resume from. "
-            f"Default: {DEFAULT_FOLDER.as_posix()}, or nowhere with --json.",
-        ),
+        Path | None, out_option("the report and tables, and to resume from", DEFAULT_FOLDER)
     ] = None,
     worker_count: WorkerCount = 1,
     as_json: Json = False,

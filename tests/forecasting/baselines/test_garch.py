@@ -6,8 +6,8 @@ from scipy import stats
 from forecasting import Densities, Series
 from forecasting.baselines import Garch
 from forecasting.baselines.schedule import last_fits
-from forecasting.baselines.seasons import DAY, HOUR
 from forecasting.baselines.student import student_bins
+from forecasting.clock import DAY, HOUR
 from forecasting.scoring import log_score, typical_changes
 
 

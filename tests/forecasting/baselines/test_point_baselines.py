@@ -9,7 +9,7 @@ from statsmodels.tsa.forecasting.theta import ThetaModel
 
 from forecasting import InputError, Series
 from forecasting.baselines import Arima, Drift, Ets, Naive, SeasonalNaive, Theta
-from forecasting.baselines.seasons import DAY, HOUR
+from forecasting.clock import DAY, HOUR
 from forecasting.scoring import log_score, typical_changes
 
 NOISE = np.random.default_rng(3).standard_normal(1500)
