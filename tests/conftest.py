@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from bot.cli.app import main
+from tests.bot.store import postgres
 from tests.support import Outcome, without_service
 
 settings.register_profile(
@@ -61,3 +62,27 @@ def browser_page():
         yield page
         browser.close()
     assert errors == []
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    if postgres.programs() is None:
+        without_service("PostgreSQL is not installed")
+    with postgres.Cluster() as running:
+        yield running
+
+
+@pytest.fixture
+def sqlite(tmp_path):
+    return str(tmp_path / "account.db")
+
+
+@pytest.fixture
+def postgresql(cluster):
+    return cluster.new_database()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database(request):
+    """The address of an empty database of each kind."""
+    return request.getfixturevalue(request.param)
