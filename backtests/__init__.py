@@ -8,16 +8,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from backtests.evaluation import Evaluation, evaluate
-    from backtests.history.bars import Bars, Market
-    from backtests.history.reader import ReadOptions, read_bars, read_series
-    from backtests.history.writing import write_bars
+    from backtests.api import SweepResult, sweep
+    from backtests.data.bars import Bars, Market
+    from backtests.data.reader import ReadOptions, read_bars, read_series
+    from backtests.data.writing import write_bars
     from backtests.instruments import Instrument
-    from backtests.outputs import write_outputs
+    from backtests.reports.backtest.files import write_outputs
     from backtests.result import Result
     from backtests.run import backtest
     from backtests.settings import Settings
-    from backtests.sweeps import Grid, SweepResult, sweep
+    from backtests.studies.evaluation import Evaluation, evaluate
+    from backtests.sweeps.grid import Grid
 
 __all__ = [
     "Bars",
@@ -39,22 +40,22 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Bars": "history.bars",
-    "Evaluation": "evaluation",
-    "Grid": "sweeps",
+    "Bars": "data.bars",
+    "Evaluation": "studies.evaluation",
+    "Grid": "sweeps.grid",
     "Instrument": "instruments",
-    "Market": "history.bars",
-    "ReadOptions": "history.reader",
+    "Market": "data.bars",
+    "ReadOptions": "data.reader",
     "Result": "result",
     "Settings": "settings",
-    "SweepResult": "sweeps",
+    "SweepResult": "api",
     "backtest": "run",
-    "evaluate": "evaluation",
-    "read_bars": "history.reader",
-    "read_series": "history.reader",
-    "sweep": "sweeps",
-    "write_bars": "history.writing",
-    "write_outputs": "outputs",
+    "evaluate": "studies.evaluation",
+    "read_bars": "data.reader",
+    "read_series": "data.reader",
+    "sweep": "api",
+    "write_bars": "data.writing",
+    "write_outputs": "reports.backtest.files",
 }
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from backtests.history.bars import Bars
+from backtests.data.bars import Bars
 from forecasting.density import Densities, Density
 
-RANK_BINS = 20
+PIT_BINS = 20
 COVERAGES = (0.5, 0.9, 0.99)
 _SAMPLES = 360
 
@@ -14,13 +14,13 @@ class Diagnostics:
     """`samples` are the densities at `sample_rows`.
 
     An outcome's rank is the forecast probability of a value below it. Honest densities give
-    ranks that are uniform, so `rank_counts` come out level and `covered` matches `COVERAGES`.
+    ranks that are uniform, so `pit_counts` come out level and `covered` matches `COVERAGES`.
     """
 
     def __init__(self, bars: Bars) -> None:
         self.sample_rows = np.unique(np.linspace(0, len(bars) - 1, _SAMPLES).astype(np.int64))
         self.samples: list[Density] = []
-        self.rank_counts = np.zeros(RANK_BINS, np.int64)
+        self.pit_counts = np.zeros(PIT_BINS, np.int64)
         self.covered = np.zeros(len(COVERAGES), np.int64)
         self.outside = 0
         self._closes = bars.close
@@ -28,7 +28,7 @@ class Diagnostics:
 
     @property
     def scored(self) -> int:
-        return int(self.rank_counts.sum())
+        return int(self.pit_counts.sum())
 
     def observe(self, densities: Densities) -> None:
         """Take the next rows."""
@@ -40,7 +40,7 @@ class Diagnostics:
         outcomes = self._closes[begin + 1 : end + 1]
         judged = densities.take(slice(len(outcomes)))
         ranks, changes = judged.cdf(outcomes), outcomes - judged.origin
-        self.rank_counts += np.histogram(ranks, RANK_BINS, (0, 1))[0]
+        self.pit_counts += np.histogram(ranks, PIT_BINS, (0, 1))[0]
         self.covered += [np.count_nonzero(np.abs(ranks - 0.5) <= c / 2) for c in COVERAGES]
         beyond = (changes < judged.offsets[:, 0]) | (changes > judged.offsets[:, -1])
         self.outside += int(np.count_nonzero(beyond))

@@ -10,7 +10,7 @@ from backtests.account.settings import AccountSettings
 from forecasting.errors import InputError
 from forecasting.tables import keys_of
 from strategies.guards import Guards
-from strategies.registry import rule_keys
+from strategies.rules.registry import rule_keys
 
 Tables = dict[str, Any]
 

@@ -11,18 +11,18 @@ from backtests.account.costs import Tariff
 from backtests.account.records import QUOTE
 from backtests.account.tape import quotes_of
 from backtests.clock import LONG_WEEKEND, iso
-from backtests.history.bars import Bars, Market
-from backtests.history.ecb import SOURCE as ECB
-from backtests.history.ecb import ecb_market
-from backtests.history.joining import overlap_notes, with_others
-from backtests.history.timeframes import timeframe_name
+from backtests.data.bars import Bars, Market
+from backtests.data.ecb import SOURCE as ECB
+from backtests.data.ecb import ecb_market
+from backtests.data.joining import overlap_notes, with_others
+from backtests.data.timeframes import timeframe_name
 from backtests.instruments import Instrument
 from backtests.settings import Settings
 from forecasting.arrays import Bools, Ints, Records
 from forecasting.errors import InputError
 from forecasting.series import Series
 from forecasting.tables import to_table
-from strategies.rule import Signals
+from strategies.rules.rule import Signals
 
 MAX_INSTRUMENTS = 100
 # numpy copies plain bytes many times faster than records, which it takes field by field.

@@ -14,7 +14,7 @@ from backtests.statistics.artefacts import ArtefactChecks
 from backtests.statistics.summary import Summary
 from backtests.statistics.verdict import Verdict, judge
 from forecasting.arrays import Floats, Ints
-from strategies.rule import Signals
+from strategies.rules.rule import Signals
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from backtests.data.bars import Market
 from backtests.diagnostics import Diagnostics
 from backtests.engines.fast import run_fast
-from backtests.history.bars import Market
 from backtests.progress import Progress, silent
 from backtests.replay import Leg, Replay, prepare
 from backtests.result import Result
@@ -20,7 +20,7 @@ from backtests.signals import (
 )
 from backtests.workers import Serial, Workers
 from forecasting.errors import InputError, hint
-from strategies.rule import Signals
+from strategies.rules.rule import Signals
 
 Engine = Literal["backtrader", "fast"]
 ENGINES = ("backtrader", "fast")

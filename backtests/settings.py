@@ -9,15 +9,15 @@ import tomli_w
 
 from backtests.account.costs import Costs
 from backtests.account.settings import AccountSettings
-from backtests.history.selection import FILE_LISTS, DataSettings
+from backtests.data.selection import FILE_LISTS, DataSettings
 from forecasting.errors import InputError, hint
 from forecasting.forecaster import Forecaster
 from forecasting.partitions.partition import Partition
 from forecasting.tables import build, to_table
 from strategies.guards import Guards
-from strategies.published import PublishedRule
-from strategies.registry import build_rule, rule_table
-from strategies.rule import Rule
+from strategies.rules.published import PublishedRule
+from strategies.rules.registry import build_rule, rule_table
+from strategies.rules.rule import Rule
 
 # Raised when a release changes what a stored file means; older files must then be migrated.
 FORMAT = 1

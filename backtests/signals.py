@@ -5,13 +5,13 @@ from functools import partial
 
 from backtests.account.costs import Tariff
 from backtests.clock import DAY
-from backtests.history.bars import Bars
+from backtests.data.bars import Bars
 from backtests.settings import Settings
 from backtests.workers import Serial, Workers
 from forecasting.density import Densities
 from forecasting.forecaster import Forecaster
 from forecasting.series import Series
-from strategies.rule import Situation
+from strategies.rules.rule import Situation
 
 # Yields, in order, the densities after each value of the series from the given row on.
 DensitySource = Callable[[Forecaster, Series, int], Iterable[Densities]]

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from arch import arch_model
 
-from backtests.history.reader import read_bars
+from backtests.data.reader import read_bars
 from benchmarks.measure import best_seconds, market_file, show
 from forecasting import Series, scoring
 from forecasting.adaptive import Adaptive

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-from backtests.history.bars import Market
+from backtests.data.bars import Market
 from backtests.settings import Settings
 from benchmarks.measure import best_seconds, market_file, peak_megabytes, show
 from bot.daemon.loop import Daemon

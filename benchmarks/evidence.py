@@ -12,10 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from backtests.clock import parse_bound
-from backtests.evaluation import Evaluation, evaluate
-from backtests.history.bars import Market
-from backtests.history.ecb import ecb_market
-from backtests.history.reader import read_bars
+from backtests.data.bars import Market
+from backtests.data.ecb import ecb_market
+from backtests.data.reader import read_bars
 from backtests.instruments import Instrument
 from backtests.result import Result
 from backtests.run import backtest
@@ -23,6 +22,7 @@ from backtests.settings import Settings
 from backtests.statistics import artefacts
 from backtests.statistics.sharpe import Sharpe, expected_best
 from backtests.statistics.summary import bars_per_year
+from backtests.studies.evaluation import Evaluation, evaluate
 from benchmarks.measure import market_file
 from forecasting import Series, build, scoring
 from forecasting.arrays import Floats, Ints

@@ -4,7 +4,7 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 
-from backtests.history.bars import Bars
+from backtests.data.bars import Bars
 from backtests.run import backtest
 from backtests.settings import Settings
 from benchmarks.measure import best_seconds, market_file, show

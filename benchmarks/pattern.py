@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import stumpy
 
-from backtests.history.reader import read_bars
+from backtests.data.reader import read_bars
 from benchmarks.measure import best_seconds, market_file, show
 from forecasting.patterns.search import best_stretches
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from backtests.history.reader import read_bars
+from backtests.data.reader import read_bars
 from benchmarks.measure import best_seconds, market_file, show
 
 # Arrow's memory is hidden from tracemalloc, and a child's ru_maxrss starts at its parent's.
 _PEAK = """
 import re, sys
-from backtests.history.reader import read_bars
+from backtests.data.reader import read_bars
 def size(name):
     return int(re.search(name + r":\\s+(\\d+)", open("/proc/self/status").read())[1])
 read_bars(sys.argv[1])

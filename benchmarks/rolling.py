@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from backtests.history.reader import read_bars
+from backtests.data.reader import read_bars
 from benchmarks.measure import best_seconds, market_file, peak_megabytes, show
 from forecasting.partitions import Partition
 from forecasting.symbols import Universal

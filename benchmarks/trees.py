@@ -8,7 +8,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.tree import DecisionTreeClassifier
 
-from backtests.history.reader import read_series
+from backtests.data.reader import read_series
 from benchmarks.measure import best_seconds, market_file, show
 from forecasting import SymbolModel
 from forecasting.arrays import Floats

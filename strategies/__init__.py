@@ -1,7 +1,7 @@
 """Densities in, stakes out: the trading rules and the risk limits."""
 
-from strategies.cost_aware import CostAwareRule
-from strategies.published import PublishedRule
-from strategies.rule import Rule, Signals, Situation
+from strategies.rules.cost_aware import CostAwareRule
+from strategies.rules.published import PublishedRule
+from strategies.rules.rule import Rule, Signals, Situation
 
 __all__ = ["CostAwareRule", "PublishedRule", "Rule", "Signals", "Situation"]

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from forecasting.compiled import inlined
 from forecasting.settings import Frozen
-from strategies.rule import BASIS_POINTS
+from strategies.rules.rule import BASIS_POINTS
 
 
 class Reason(IntEnum):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from backtests.clock import HOUR
-from backtests.history.bars import Bars, Market
+from backtests.data.bars import Bars, Market
 from backtests.instruments import Instrument
 
 

@@ -15,7 +15,7 @@ from backtests.clock import DAY
 from forecasting.arrays import Floats, Records
 from forecasting.compiled import compiled
 from strategies.guards import Guards, Limits, Reason
-from strategies.rule import BASIS_POINTS, Rule
+from strategies.rules.rule import BASIS_POINTS, Rule
 
 _NIGHTS_A_YEAR = 365
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from backtests.clock import DAY, NEVER, iso
-from backtests.history.bars import Bars, Market
+from backtests.data.bars import Bars, Market
 from backtests.instruments import Instrument
 from forecasting.arrays import Floats
 from forecasting.errors import InputError

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from backtests.clock import DAY, HOUR, new_york_clock
-from backtests.history.bars import Bars, Market
+from backtests.data.bars import Bars, Market
 from backtests.instruments import Instrument
 from forecasting.arrays import Bools, Floats, Ints
 from forecasting.errors import InputError
 from forecasting.settings import Frozen
-from strategies.rule import BASIS_POINTS
+from strategies.rules.rule import BASIS_POINTS
 
 Profile = Literal["auto", "none", "retail", "raw", "exchange", "data"]
 Pips = Annotated[float, Field(ge=0, le=100_000)]

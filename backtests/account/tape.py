@@ -5,7 +5,7 @@ import numpy as np
 from backtests.account.costs import Tariff
 from backtests.account.financing import nights
 from backtests.account.records import QUOTE
-from backtests.history.bars import Bars
+from backtests.data.bars import Bars
 from forecasting.arrays import Floats, Records
 
 

@@ -12,7 +12,7 @@ from forecasting.errors import InputError
 from forecasting.forecaster import Forecaster
 from forecasting.partitions.partition import Partition
 from forecasting.series import Series
-from strategies.published import PublishedRule
+from strategies.rules.published import PublishedRule
 
 
 class DensityIndicator(bt.Indicator):

@@ -10,7 +10,7 @@ from backtests.engines.fast import run_fast
 from backtests.engines.trading import Trading
 from backtests.statistics.sharpe import Sharpe
 from forecasting.arrays import Floats
-from strategies.rule import BASIS_POINTS, Signals
+from strategies.rules.rule import BASIS_POINTS, Signals
 
 if TYPE_CHECKING:
     from backtests.result import Result

@@ -20,9 +20,9 @@ _TIE = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class BlockSums:
-    """Returns and their squares, summed: a row for each try and a column for each block.
+    """Returns and their squares, summed: a row for each trial and a column for each block.
 
-    That is all it takes to rank the tries by Sharpe ratio over any set of blocks.
+    That is all it takes to rank the trials by Sharpe ratio over any set of blocks.
     """
 
     sums: Floats
@@ -34,8 +34,8 @@ class BlockSums:
         return cls(np.add.reduceat(returns, starts, 1), np.add.reduceat(returns**2, starts, 1))
 
     @classmethod
-    def empty(cls, tries: int, blocks: int) -> Self:
-        return cls(np.zeros((tries, blocks)), np.zeros((tries, blocks)))
+    def empty(cls, trials: int, blocks: int) -> Self:
+        return cls(np.zeros((trials, blocks)), np.zeros((trials, blocks)))
 
     def put(self, rows: slice, part: "BlockSums") -> None:
         self.sums[rows], self.squares[rows] = part.sums, part.squares
@@ -50,13 +50,13 @@ def block_edges(periods: int, blocks: int) -> Ints:
 
 
 def ranking_scores(sums: NDArray[Any], squares: NDArray[Any]) -> NDArray[Any]:
-    """In the same order as the Sharpe ratios, and zero for a try that never traded."""
+    """In the same order as the Sharpe ratios, and zero for a trial that never traded."""
     scores: NDArray[Any] = sums / np.sqrt(squares + np.finfo(squares.dtype).tiny)
     return scores
 
 
 def overfitting_probability(blocks: BlockSums, workers: Workers | None = None) -> float:
-    """How often the best try on half of the blocks ranks in the worse half on the others.
+    """How often the best trial on half of the blocks ranks in the worse half on the others.
 
     Every way to halve the blocks is used. Near 0.5, choosing the best is no better than
     choosing at random.

@@ -54,12 +54,12 @@ class Sharpe:
         return _NORMAL.cdf((self.ratio - benchmark) / self.standard_error)
 
     def deflated(self, trials: int, variance: float) -> float:
-        """The same against the best of `trials` skill-less tries whose ratios have `variance`."""
+        """The same against the best of `trials` skill-less trials whose ratios have `variance`."""
         return self.probability_above(expected_best(trials, variance))
 
 
 def expected_best(trials: int, variance: float) -> float:
-    """The Sharpe ratio that the best of many tries reaches by luck alone."""
+    """The Sharpe ratio that the best of many trials reaches by luck alone."""
     if trials < 2:
         return 0.0
     near, far = _NORMAL.inv_cdf(1 - 1 / trials), _NORMAL.inv_cdf(1 - 1 / (trials * math.e))

@@ -1,4 +1,4 @@
-"""Hansen's test for superior predictive ability (SPA): does any of many tries beat staying out?"""
+"""Hansen's test for superior predictive ability (SPA): does any of many trials beat staying out?"""
 
 import math
 
@@ -11,8 +11,8 @@ from forecasting.arrays import Floats
 class SuperiorityTest:
     """The studentised test with the consistent p-value.
 
-    It takes the tries a few at a time and keeps only running maxima, where `arch` needs them
-    all in memory. All tries share the same resamples, so their correlation is allowed for.
+    It takes the trials a few at a time and keeps only running maxima, where `arch` needs them
+    all in memory. All trials share the same resamples, so their correlation is allowed for.
 
     >>> test = SuperiorityTest(100)
     >>> test.add(np.random.default_rng(0).normal(1, 1, (5, 100)))
@@ -29,17 +29,17 @@ class SuperiorityTest:
         self._maxima = np.zeros(1 + REPEATS)
 
     def add(self, returns: Floats) -> None:
-        """Take more tries: a row for each, and a column for each period."""
+        """Take more trials: a row for each, and a column for each period."""
         self.merge(self.maxima(returns))
 
     def maxima(self, returns: Floats) -> Floats:
-        """The best score of these tries, and then their best by luck in each resample."""
+        """The best score of these trials, and then their best by luck in each resample."""
         returns = returns[np.ptp(returns, axis=1) > 0]
         luck = returns @ self._weights
         errors = np.sqrt(np.einsum("ij,ij->i", luck, luck) / REPEATS)
         scores = returns.mean(axis=1) / errors
         luck /= errors[:, None]
-        # A plain loser keeps its loss, so that adding bad tries cannot hide a good one.
+        # A plain loser keeps its loss, so that adding bad trials cannot hide a good one.
         luck += np.where(scores < self._hopeless, scores, 0.0)[:, None]
         return np.append(scores.max(initial=0.0), luck.max(axis=0, initial=0.0))
 
@@ -48,5 +48,5 @@ class SuperiorityTest:
 
     @property
     def p_value(self) -> float:
-        """How often luck alone gives a best try as good as this one."""
+        """How often luck alone gives a best trial as good as this one."""
         return float(np.mean(self._maxima >= self._maxima[0]))

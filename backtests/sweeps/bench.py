@@ -18,7 +18,7 @@ from backtests.sweeps.forecasts import Forecasts, Reader, describe, terms_of
 from backtests.sweeps.histories import History
 from backtests.sweeps.variations import Template
 from forecasting.errors import InputError
-from strategies.rule import Signals
+from strategies.rules.rule import Signals
 
 # A row of the grid, and its changes to the rule, the account, the costs and the guards.
 Trial = tuple[int, dict[str, Any]]

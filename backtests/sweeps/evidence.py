@@ -16,7 +16,7 @@ from forecasting.arrays import Floats, Ints
 
 MIN_PERIODS = 2 * BLOCKS
 MAX_FOLDS = 30
-_TRIES_AT_ONCE = 256
+_TRIALS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Comparison:
         self._parts = BlockSums.empty(len(rows), folds + 1)
         self._alive = np.empty((len(rows), folds + 1), bool)
         self._test = SuperiorityTest(len(periods))
-        batches = [slice(at, at + _TRIES_AT_ONCE) for at in range(0, len(rows), _TRIES_AT_ONCE)]
+        batches = [slice(at, at + _TRIALS_AT_ONCE) for at in range(0, len(rows), _TRIALS_AT_ONCE)]
         returns = (self._add(places) for places in batches)
         for maxima in workers.ordered(SuperiorityTest.maxima, self._test, returns):
             self._test.merge(maxima)
@@ -68,24 +68,24 @@ class Comparison:
         return yearly
 
     def evidence(self, winner: int) -> Evidence:
-        periods, tries = self._periods, len(self._rows)
+        periods, trials = self._periods, len(self._rows)
         curve = self._curve_of(winner)
         returns = curve.returns(periods)
-        variance = float(self._ratios.var(ddof=1)) if tries > 1 else 0.0
+        variance = float(self._ratios.var(ddof=1)) if trials > 1 else 0.0
         chosen = self._rows[best_so_far(self._parts, self._alive)].tolist()
         capital = float(self._curve_of(chosen[0]).equity[0])
         return Evidence(
             periods,
             sharpe_interval(returns, periods.per_year),
-            expected_best(tries, variance * periods.per_year),
-            Sharpe.of(returns).deflated(tries, variance),
-            overfitting_probability(self._blocks, self._workers) if tries > 1 else None,
+            expected_best(trials, variance * periods.per_year),
+            Sharpe.of(returns).deflated(trials, variance),
+            overfitting_probability(self._blocks, self._workers) if trials > 1 else None,
             self._test.p_value,
             walk_forward(periods, self._edges[1:], chosen, self._curve_of, capital),
         )
 
     def _add(self, places: slice) -> Floats:
-        """Keep the sums of these tries, and give their returns."""
+        """Keep the sums of these trials, and give their returns."""
         curves = [self._curve_of(row) for row in self._rows[places].tolist()]
         equity = np.array([curve.equity_at(self._periods) for curve in curves])
         returns = period_returns(equity)

@@ -11,7 +11,7 @@ from backtests.workers import WorkerError
 from forecasting.density import Densities
 from forecasting.errors import InputError
 from forecasting.forecaster import Forecaster
-from strategies.rule import Signals
+from strategies.rules.rule import Signals
 
 MAX_BYTES = 2_000_000_000
 # Up to here densities are kept even if signals are smaller, as all workers can then make those.

@@ -1,4 +1,4 @@
-"""The settings that a sweep tries: every combination of some values, or a sample of them."""
+"""The settings that a sweep trials: every combination of some values, or a sample of them."""
 
 import math
 import random

@@ -6,8 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from backtests.history.bars import Market
-from backtests.history.selection import FILE_LISTS, DataSettings
+from backtests.data.bars import Market
+from backtests.data.selection import FILE_LISTS, DataSettings
 from backtests.instruments import Instrument
 from backtests.overrides import Tables, with_overrides
 from backtests.replay import Replay, prepare

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -31,7 +30,7 @@ class Winner:
 
 
 @dataclass(frozen=True, eq=False)
-class SweepResult:
+class SweepFindings:
     """Arrays have a row for each row of `grid`, which is NaN for those in `errors`.
 
     `figures` has the summary's fields as columns. `scores` are the Sharpe ratios that rank the
@@ -73,12 +72,6 @@ class SweepResult:
     def summary(self, row: int) -> Summary:
         """What `backtest` gives for the settings of this row."""
         return summary_of(self.figures[row])
-
-    def write(self, folder: str | Path) -> None:
-        """Write the tables, the summary, the winner's preset and the report."""
-        from backtests.sweeps.outputs import write_outputs
-
-        write_outputs(self, Path(folder))
 
 
 def ruined_in(figures: Floats) -> Bools:

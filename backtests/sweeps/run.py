@@ -1,52 +1,39 @@
 """A sweep from end to end: plan, run what is not stored yet, and judge."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from backtests.atomic import make_folder
-from backtests.history.bars import Market
-from backtests.progress import Progress, silent
+from backtests.data.bars import Market
+from backtests.progress import Progress
 from backtests.run import run_replay
-from backtests.settings import Settings
 from backtests.sweeps.evidence import MAX_FOLDS
 from backtests.sweeps.grid import Grid
 from backtests.sweeps.plan import Plan, make_plan
-from backtests.sweeps.result import SweepResult
+from backtests.sweeps.result import SweepFindings
 from backtests.sweeps.schedule import run_groups
 from backtests.sweeps.selection import select
 from backtests.sweeps.store import FILE_NAME, Store
 from backtests.sweeps.variations import Variations
-from backtests.workers import Serial, Workers
+from backtests.workers import Workers
 from forecasting.errors import InputError
 
 
-def sweep(
-    grid: Grid | Mapping[str, Iterable[Any]],
-    settings: Settings | Mapping[str, Any] | None = None,
-    markets: Sequence[Market] | None = None,
-    *,
-    folder: str | Path | None = None,
-    folds: int = 10,
-    workers: Workers | None = None,
-    progress: Progress = silent,
-) -> SweepResult:
-    """Backtest each row of `grid`, applied to `settings`, and judge them together.
-
-    Give nested models as tables, so that a shared key such as `model.window` reaches inside
-    them. With a `folder`, results are stored there as they come, and are reused by later calls.
-
-    >>> result = sweep({"rule.hold": [1, 3]}, {"data": {"from": "2020", "to": "2020"}})
-    >>> result.table()["bars"].tolist()
-    [257, 257]
-    """
+def run_sweep(
+    grid: Grid,
+    tables: Mapping[str, Any],
+    markets: Sequence[Market] | None,
+    folder: str | Path | None,
+    folds: int,
+    workers: Workers,
+    progress: Progress,
+) -> SweepFindings:
     if not 1 <= folds <= MAX_FOLDS:
         raise InputError(f"--folds must be from 1 to {MAX_FOLDS}, not {folds}.")
-    workers = workers or Serial()
-    tables = settings.to_tables() if isinstance(settings, Settings) else settings or {}
-    variations = Variations(tables, grid if isinstance(grid, Grid) else Grid(grid), markets)
+    variations = Variations(tables, grid, markets)
     plan = make_plan(variations, progress)
     _require_a_success(plan)
     if folder is not None:

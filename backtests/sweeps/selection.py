@@ -9,7 +9,7 @@ from backtests.clock import iso
 from backtests.sweeps.curve import Curve, Periods
 from backtests.sweeps.evidence import MIN_PERIODS, Comparison
 from backtests.sweeps.plan import Plan
-from backtests.sweeps.result import SUMMARY_FIELDS, SweepResult, Winner, ruined_in, summary_of
+from backtests.sweeps.result import SUMMARY_FIELDS, SweepFindings, Winner, ruined_in, summary_of
 from backtests.sweeps.store import Store
 from backtests.sweeps.variations import Variations
 from backtests.sweeps.verdict import judge_sweep
@@ -19,7 +19,7 @@ from forecasting.arrays import Floats, Ints
 
 def select(
     variations: Variations, plan: Plan, store: Store, folds: int, reused: int, workers: Workers
-) -> SweepResult:
+) -> SweepFindings:
     """Everything is read back in the grid's order, so who did the work, and when, is no matter."""
 
     def curve_of(row: int) -> Curve:
@@ -42,7 +42,7 @@ def select(
     evidence = None if comparison is None else comparison.evidence(best)
     markets = [one for read in variations.histories.by_digest().values() for one in read.markets]
     reading = (f"{one.source or one.instrument}: {n}" for one in markets for n in one.bars.notes)
-    return SweepResult(
+    return SweepFindings(
         grid=grid,
         instruments=tuple(dict.fromkeys(str(market.instrument) for market in markets)),
         figures=figures,

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from backtests.history.bars import Market
-from backtests.history.selection import DataSettings
+from backtests.data.bars import Market
+from backtests.data.selection import DataSettings
 from backtests.overrides import Tables, with_overrides
 from backtests.settings import Settings
 from backtests.sweeps.grid import Grid

@@ -44,9 +44,9 @@ class WalkForward:
 
 
 def best_so_far(parts: BlockSums, alive: np.ndarray) -> Ints:
-    """After each part but the last, the try with the best Sharpe ratio up to then.
+    """After each part but the last, the trial with the best Sharpe ratio up to then.
 
-    `alive` says which tries still have equity at each part's end. Ties go to the first.
+    `alive` says which trials still have equity at each part's end. Ties go to the first.
     """
     past = slice(parts.sums.shape[1] - 1)
     scores = ranking_scores(parts.sums[:, past].cumsum(1), parts.squares[:, past].cumsum(1))

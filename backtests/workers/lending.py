@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from backtests.workers.base import Workers
-from forecasting.spread import spreading
+from forecasting.parallel import mapping_with
 
 # Enough to even out unequal tasks, and few enough that tiny ones do not drown in messages.
 _BATCHES_A_WORKER = 4
@@ -15,7 +15,7 @@ _BATCHES_A_WORKER = 4
 
 def lending(workers: Workers) -> AbstractContextManager[None]:
     """Within this block, a forecast that can be split runs on `workers`."""
-    return spreading(partial(_map, workers) if workers.size > 1 else None)
+    return mapping_with(partial(_map, workers) if workers.size > 1 else None)
 
 
 def _map(workers: Workers, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:

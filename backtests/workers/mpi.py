@@ -17,10 +17,10 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from backtests.workers.base import Serial, WorkerDied, Workers
+from backtests.workers.heartbeat import Heartbeat, timeout_seconds
 from backtests.workers.launch import SWITCH, Launch, find_launch, is_first_on_machine
 from backtests.workers.messages import Desk, read_reply
 from backtests.workers.pool import SECONDS_TO_INTERRUPT, Assignment, Pool, interrupt
-from backtests.workers.pulse import Pulse, timeout_seconds
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm, Request
@@ -58,7 +58,7 @@ class Ranks(Pool):
         self._world = world
         self._running = set(range(1, world.size))
         self._sends: list[Request] = []
-        self._pulse = Pulse(self._running, self._fail)
+        self._heartbeat = Heartbeat(self._running, self._fail)
         self._courier = self._start(self._carry)
 
     def close(self) -> None:
@@ -103,12 +103,12 @@ class Ranks(Pool):
             self._sends = [send for send in self._sends if not send.Test()]
             # A large message moves only while both ends call MPI.
             pause = _SHORTEST_SLEEP if self._sends else _pause(since)
-            if self._pulse.take_beat():
+            if self._heartbeat.take_beat():
                 for rank in self._running:
                     self._send(b"", rank, _BEAT)
             message = _receive(self._world)
             if message is not None:
-                self._pulse.heard(message[0])
+                self._heartbeat.heard(message[0])
                 if message[1] == _BEAT:
                     continue
                 idle.append(message[0])
@@ -188,9 +188,9 @@ def _answer_until_stopped(world: "Intracomm") -> None:
     replies: SimpleQueue[bytes | BaseException] = SimpleQueue()
     computer = threading.Thread(target=_compute, args=(requests, replies), daemon=True)
     computer.start()
-    working, since, pulse = True, time.monotonic(), Pulse([0], _give_up)
+    working, since, heartbeat = True, time.monotonic(), Heartbeat([0], _give_up)
     while True:
-        if pulse.take_beat():
+        if heartbeat.take_beat():
             world.Send(b"", 0, _BEAT)
         if working:
             with suppress(Empty):
@@ -203,7 +203,7 @@ def _answer_until_stopped(world: "Intracomm") -> None:
         if message is None:
             time.sleep(0 if working else _pause(since))
             continue
-        pulse.heard(0)
+        heartbeat.heard(0)
         if message[1] == _STOP:
             break
         if message[1] != _BEAT:

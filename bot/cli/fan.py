@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from backtests.prediction import words
-from backtests.prediction.result import Prediction
+from backtests.reports.forecast import words
+from backtests.studies.prediction.result import Prediction
 
 _HEIGHT = 11
 _MOST_COLUMNS = 66

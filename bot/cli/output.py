@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from backtests.pages.page import Grid
+    from backtests.reports.page import Grid
 
 _SECONDS_A_LINE = 60.0
 

@@ -11,9 +11,9 @@ import pandas as pd
 from backtests.account.account import CostTotals
 from backtests.account.records import QUOTE
 from backtests.account.tape import quotes_of
+from backtests.data.bars import Bars, Market
 from backtests.diagnostics import Diagnostics
 from backtests.engines.trading import Trading
-from backtests.history.bars import Bars, Market
 from backtests.instruments import Instrument
 from backtests.replay import Leg, Replay
 from backtests.result import Result
@@ -28,7 +28,7 @@ from forecasting.density import Densities
 from forecasting.errors import InputError
 from forecasting.series import Series
 from strategies.guards import Reason
-from strategies.rule import Signals
+from strategies.rules.rule import Signals
 
 Table = TypeVar("Table", Bars, Series)
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from backtests.account.account import Account
 from backtests.account.costs import Tariff
-from backtests.history.bars import Bars
+from backtests.data.bars import Bars
 from bot.store.documents import Profile, State
 from forecasting.arrays import Records
 from forecasting.series import Series

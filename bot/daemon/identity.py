@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from backtests.history.timeframes import timeframe_name
+from backtests.data.timeframes import timeframe_name
 from backtests.settings import Settings
 from bot.store.documents import Profile
 from forecasting.errors import InputError

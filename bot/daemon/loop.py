@@ -5,24 +5,24 @@ import time
 from contextlib import suppress
 
 from backtests.settings import Settings
-from bot.daemon import diary
+from bot.daemon import event_log
 from bot.daemon.alerts import Alerts
 from bot.daemon.feed import Closing, Event, Feed
 from bot.daemon.identity import require_same
 from bot.daemon.stopping import Stop, Stopped
 from bot.daemon.trader import Trader, first_state
-from bot.exchanges import VenueError
 from bot.store.address import Address, StoreError
-from bot.store.documents import Phase, Profile, Pulse
+from bot.store.documents import Heartbeat, Phase, Profile
 from bot.store.lock import AccountInUse
 from bot.store.rows import Entry
 from bot.store.writer import Writer
+from bot.venues import VenueError
 from forecasting.errors import InputError
 from strategies.guards import EXPLANATIONS, Reason
 
 _COMMAND_SECONDS = 0.1
 _IDLE_SECONDS = 0.25
-_PULSE_SECONDS = 2.0
+_HEARTBEAT_SECONDS = 2.0
 _FIRST_WAIT, _LONGEST_WAIT = 0.25, 15.0
 # A replay has someone waiting for it. A live daemon never gives up.
 _REPLAY_PATIENCE = 60.0
@@ -116,7 +116,7 @@ class Daemon:
         with store.reading() as queries:
             self._trader = Trader(self._settings, profile, tariffs, state, queries)
         if not self._opened:
-            for text in (*profile.notes, diary.greeting(profile, state, str(self._address))):
+            for text in (*profile.notes, event_log.greeting(profile, state, str(self._address))):
                 self._alerts.note(text)
         self._opened = True
         self._beat()
@@ -163,7 +163,7 @@ class Daemon:
                 trader.take(opening, entry)
         self._store.commit(entry, trader.state())
         self._store_is_sound()
-        diary.log_entry(self._profile, entry)
+        event_log.log_entry(self._profile, entry)
         if (reason := trader.book.account.stop) not in (stop, Reason.NONE):
             self._alerts.alert(EXPLANATIONS[reason])
 
@@ -175,7 +175,7 @@ class Daemon:
         self._store_is_sound()
 
     def _attend(self) -> bool:
-        """Obey any commands and keep the pulse fresh. True if there was a command."""
+        """Obey any commands and keep the heartbeat fresh. True if there was a command."""
         now, commands = time.monotonic(), []
         if now - self._looked >= _COMMAND_SECONDS:
             self._looked = now
@@ -187,20 +187,20 @@ class Daemon:
             self._store.commit(entry, self._trader.state())
             self._alerts.alert(_OBEYED[command.name], logging.INFO)
         news = self._alerts.notices or (self._feed.trouble, self._feed.errors) != self._reported
-        if news or now - self._beaten >= _PULSE_SECONDS:
+        if news or now - self._beaten >= _HEARTBEAT_SECONDS:
             self._beat()
         return bool(commands)
 
     def _beat(self, phase: Phase = "running") -> None:
         feed, notices = self._feed, self._alerts.notices
-        pulse = Pulse(
+        heartbeat = Heartbeat(
             time=time.time_ns(),
             phase=phase,
             trouble=feed.trouble,
             store_trouble=self._store_trouble,
             errors=feed.errors,
         )
-        self._store.beat(pulse, list(notices))
+        self._store.beat(heartbeat, list(notices))
         notices.clear()
         self._beaten, self._reported = time.monotonic(), (feed.trouble, feed.errors)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from backtests.account.costs import Tariff
 from backtests.clock import iso
-from backtests.history.bars import Bars, Market
+from backtests.data.bars import Bars, Market
 from backtests.progress import Progress, silent
 from backtests.replay import Leg, prepare
 from backtests.settings import Settings

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from backtests.clock import SECOND, iso
+from backtests.data.timeframes import timeframe_name
 from backtests.diagnostics import COVERAGES
-from backtests.history.timeframes import timeframe_name
-from bot.store.documents import Profile, Pulse, State
+from bot.store.documents import Heartbeat, Profile, State
 from bot.store.queries import Queries, column, times_of
 from bot.store.reader import NoAccount, Reader
 from strategies.guards import EXPLANATIONS, Reason
@@ -100,26 +100,26 @@ def read_status(reader: Reader, queries: Queries) -> Status:
         last_bar=None if state.closed is None else iso(state.closed),
         paused=bool(ledger.get("paused")),
         halted=EXPLANATIONS[Reason(ledger.get("stop", 0))],
-        health=_health(queries.pulse(), reader.is_running(queries)),
+        health=_health(queries.heartbeat(), reader.is_running(queries)),
         positions=[
             _position(profile, state, k, queries.last_forecast(k)) for k in range(len(state.tracks))
         ],
     )
 
 
-def _health(pulse: Pulse | None, locked: bool | None) -> Health:
-    if pulse is None:
+def _health(heartbeat: Heartbeat | None, locked: bool | None) -> Health:
+    if heartbeat is None:
         return Health(False, "stopped", "The daemon has not traded yet.", True, 0, None)
-    age = max(0.0, (time.time_ns() - pulse.time) / SECOND)
-    daemon: str = pulse.phase
+    age = max(0.0, (time.time_ns() - heartbeat.time) / SECOND)
+    daemon: str = heartbeat.phase
     if daemon == "running" and locked is False:
         daemon = "dead"
     elif daemon == "running" and age > _SILENT_SECONDS:
         daemon = "silent"
-    trouble = pulse.store_trouble or pulse.trouble
+    trouble = heartbeat.store_trouble or heartbeat.trouble
     message = _PHASES.get(daemon) or trouble or "The daemon is running and the feed is sound."
     healthy = daemon == "finished" or (daemon == "running" and not trouble)
-    return Health(healthy, daemon, message, not pulse.trouble, pulse.errors, age)
+    return Health(healthy, daemon, message, not heartbeat.trouble, heartbeat.errors, age)
 
 
 def _position(profile: Profile, state: State, k: int, forecast: Any) -> Position:

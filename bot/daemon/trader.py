@@ -8,8 +8,8 @@ import numpy as np
 
 from backtests.account.account import Account, Stakes
 from backtests.account.costs import Tariff
-from backtests.diagnostics import COVERAGES, RANK_BINS
-from backtests.history.bars import Bars
+from backtests.data.bars import Bars
+from backtests.diagnostics import COVERAGES, PIT_BINS
 from backtests.settings import Settings
 from backtests.signals import situation_of
 from bot.daemon.feed import Arrival, Book, Closing, Event, History, Opening
@@ -23,7 +23,7 @@ _DIGEST_PIECE = 4096
 
 
 def first_state(profile: Profile) -> State:
-    counts = {"ranks": [0] * RANK_BINS, "covered": [0] * len(COVERAGES)}
+    counts = {"ranks": [0] * PIT_BINS, "covered": [0] * len(COVERAGES)}
     return State(tracks=[Track.model_validate(counts) for _ in profile.listings])
 
 
@@ -136,7 +136,7 @@ class Trader:
         track, forecast = self._state.tracks[k], self._models[k].last
         if forecast is not None:
             rank = float(forecast.cdf(bars.close)[0])
-            track.ranks[min(int(rank * RANK_BINS), RANK_BINS - 1)] += 1
+            track.ranks[min(int(rank * PIT_BINS), PIT_BINS - 1)] += 1
             for place, coverage in enumerate(COVERAGES):
                 track.covered[place] += abs(rank - 0.5) <= coverage / 2
 

@@ -12,7 +12,7 @@ from fastapi.responses import FileResponse, RedirectResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from backtests.json_text import to_json
-from backtests.pages.page import TEMPLATES
+from backtests.reports.page import TEMPLATES
 from bot.daemon.status import Status, read_status
 from bot.dashboard.access import Access
 from bot.dashboard.metrics import metrics_text

@@ -11,7 +11,7 @@ from bot.store.documents import Profile
 from bot.store.queries import Queries, density_of
 from bot.store.reader import Reader
 from forecasting.bins import ROUNDING
-from strategies.rule import BASIS_POINTS
+from strategies.rules.rule import BASIS_POINTS
 
 _POINTS, _FILLS, _NOTICES = 800, 15, 10
 # The chart leaves out this much probability at each end, where heavy tails would flatten it.

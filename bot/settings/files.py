@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from backtests.history.sources.encodings import unicode_encoding
+from backtests.data.sources.encodings import unicode_encoding
 from forecasting.errors import InputError, hint
 
 MAX_BYTES = 1_000_000

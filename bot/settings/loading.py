@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from backtests.history.selection import FILE_LISTS
+from backtests.data.selection import FILE_LISTS
 from backtests.overrides import Tables, parse_value, with_overrides
 from bot.settings.files import find_settings, read_toml
 from forecasting.errors import InputError

@@ -1,4 +1,4 @@
-"""What is stored as JSON: the account's profile, its running state and the daemon's pulse.
+"""What is stored as JSON: the account's profile, its running state and the daemon's heartbeat.
 
 Fields go by name. A later release may add one with a default; any other change raises `FORMAT`
 and needs a migration.
@@ -108,7 +108,7 @@ class State(Document):
     costs: dict[str, float] = Field(default_factory=dict)
 
 
-class Pulse(Document):
+class Heartbeat(Document):
     """`trouble` is empty while the feed is sound, and `store_trouble` while bars can be stored.
 
     `errors` counts the feed's since the daemon's start.

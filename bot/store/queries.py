@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Select, select
 
-from backtests.history.bars import Bars
+from backtests.data.bars import Bars
 from bot.store import tables
-from bot.store.documents import Profile, Pulse, State
+from bot.store.documents import Heartbeat, Profile, State
 from bot.store.rows import unpacked
 from forecasting.arrays import Floats, Ints
 from forecasting.density import Density
@@ -31,9 +31,9 @@ class Queries:
     def state(self) -> State:
         return State.read(self.connection.execute(select(tables.account.c.state)).scalar_one())
 
-    def pulse(self) -> Pulse | None:
-        text = self.connection.scalar(select(tables.pulse.c.content))
-        return None if text is None else Pulse.read(text)
+    def heartbeat(self) -> Heartbeat | None:
+        text = self.connection.scalar(select(tables.heartbeat.c.content))
+        return None if text is None else Heartbeat.read(text)
 
     def commands(self) -> Sequence[Any]:
         """Those not yet done, oldest first."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from backtests.history.bars import Bars
+from backtests.data.bars import Bars
 from forecasting.arrays import Floats
 from forecasting.series import Series
 

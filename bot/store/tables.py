@@ -36,7 +36,7 @@ account = Table(
 # One row: what the account trades, and by which settings.
 profile = Table("profile", metadata, *_key("id"), *_required(Text, "content"))
 # One row: the daemon's last sign of life.
-pulse = Table("pulse", metadata, *_key("id"), *_required(Text, "content"))
+heartbeat = Table("pulse", metadata, *_key("id"), *_required(Text, "content"))
 
 # Every bar that the model has read. `place` is its number in the model's series.
 bars = Table(

@@ -10,7 +10,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from bot.store import schema, tables
 from bot.store.address import Address, StoreError
-from bot.store.documents import Profile, Pulse, State
+from bot.store.documents import Heartbeat, Profile, State
 from bot.store.engines import open_engine, run_bare
 from bot.store.lock import take_lock
 from bot.store.queries import Queries
@@ -105,12 +105,12 @@ class Writer:
                 connection.execute(done, {"done": True})
         self._revision += 1
 
-    def beat(self, pulse: Pulse, notices: Sequence[tuple[str, str]]) -> None:
+    def beat(self, heartbeat: Heartbeat, notices: Sequence[tuple[str, str]]) -> None:
         """Record a sign of life, and any notices as pairs of level and text."""
         with self._transaction() as connection:
-            row = {"id": 1, "content": _json(pulse)}
-            if not connection.execute(update(tables.pulse), row).rowcount:
-                connection.execute(insert(tables.pulse), row)
+            row = {"id": 1, "content": _json(heartbeat)}
+            if not connection.execute(update(tables.heartbeat), row).rowcount:
+                connection.execute(insert(tables.heartbeat), row)
             if notices:
                 table, now = tables.notices, time.time_ns()
                 rows = [{"time": now, "level": level, "text": text} for level, text in notices]
@@ -127,5 +127,5 @@ class Writer:
             yield self._connection
 
 
-def _json(document: Profile | State | Pulse) -> str:
+def _json(document: Profile | State | Heartbeat) -> str:
     return document.model_dump_json()

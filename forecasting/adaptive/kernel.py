@@ -17,12 +17,12 @@ from forecasting.adaptive.drift import (
 )
 from forecasting.adaptive.regression import limit
 from forecasting.adaptive.shape import EDGES, forecast_shape, learn_shape, write_probabilities
-from forecasting.adaptive.size import (
-    average_size,
+from forecasting.adaptive.volatility import (
+    average_volatility,
     change_units,
-    forecast_size,
-    learn_size,
-    start_size,
+    forecast_volatility,
+    learn_volatility,
+    start_volatility,
 )
 from forecasting.arrays import Floats, Ints, Records
 from forecasting.compiled import compiled
@@ -57,7 +57,7 @@ def run(
     """
     price: Any = state[0][0]
     calendar: Any = state[1][0]
-    size: Any = state[2][0]
+    volatility: Any = state[2][0]
     shape: Any = state[3][0]
     drift: Any = state[4][0]
     scratch = np.empty(FEATURES)
@@ -65,31 +65,33 @@ def run(
         close = closes[bar]
         if close <= 0 and not price.absolute:
             price.absolute = 1.0
-            change_units(size, price.level)
+            change_units(volatility, price.level)
             drift.level *= price.level
         # A bar is learnt from under the calendar cells that it was forecast with.
         if price.seen and not (len(times) and is_hole(calendar, times[bar])):
             high, low = (highs[bar], lows[bar]) if len(highs) else (math.nan, math.nan)
-            _learn(price, calendar, size, shape, drift, close, high, low, scratch)
+            _learn(price, calendar, volatility, shape, drift, close, high, low, scratch)
         if len(times):
             advance(calendar, times[bar], new_york[bar])
         price.seen += 1
         price.last = close
         price.level += (abs(close) - price.level) * max(1 / price.seen, 0.03)
         if price.moves:
-            forecast_size(size, calendar, drift.features[TREND], drift.features[LONG_TREND])
+            forecast_volatility(
+                volatility, calendar, drift.features[TREND], drift.features[LONG_TREND]
+            )
             if not price.absolute:
-                size.scale = min(size.scale, _LARGEST_RELATIVE_SCALE)
-            forecast_drift(drift, calendar, size.scale)
+                volatility.scale = min(volatility.scale, _LARGEST_RELATIVE_SCALE)
+            forecast_drift(drift, calendar, volatility.scale)
             forecast_shape(shape, calendar)
         row = bar - len(closes) + len(offsets)
         if row < 0:
             continue
         if price.moves:
-            centre = drift.belief * drift.expected * size.scale
-            write_offsets(close, price.absolute != 0, centre, size.scale, offsets[row])
+            centre = drift.belief * drift.expected * volatility.scale
+            write_offsets(close, price.absolute != 0, centre, volatility.scale, offsets[row])
             write_probabilities(shape, probabilities[row])
-            unit = size.scale if price.absolute else size.scale * close
+            unit = volatility.scale if price.absolute else volatility.scale * close
             write_drifts(drift, calendar, unit, drifts[row])
         else:
             _write_no_change(offsets[row], probabilities[row], drifts[row])
@@ -117,7 +119,7 @@ def _change(start: float, end: float, absolute: bool) -> float:
 def _learn(
     price: Any,
     calendar: Any,
-    size: Any,
+    volatility: Any,
     shape: Any,
     drift: Any,
     close: float,
@@ -139,16 +141,16 @@ def _learn(
         return
     trusted = price.moves >= _UNTRUSTED_BARS
     if trusted:
-        scaled = limit(change / size.scale, _LARGEST_SURPRISE)
+        scaled = limit(change / volatility.scale, _LARGEST_SURPRISE)
         surprise = scaled - drift.belief * drift.expected
         learn_shape(shape, surprise, False)
-        learn_size(size, calendar, reach, surprise, scratch)
+        learn_volatility(volatility, calendar, reach, surprise, scratch)
         learn_drift(drift, scaled, scratch)
         place = (2 * close - top - bottom) / (top - bottom) if ranged else 0.0
-        remember_bar(drift, scaled, place, min(reach / size.scale, _LARGEST_SURPRISE))
-    average_size(size, reach, change, trusted)
+        remember_bar(drift, scaled, place, min(reach / volatility.scale, _LARGEST_SURPRISE))
+    average_volatility(volatility, reach, change, trusted)
     if not trusted:
-        start_size(size)
+        start_volatility(volatility)
     price.moves += 1
 
 

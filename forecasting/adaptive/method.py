@@ -12,7 +12,7 @@ from forecasting.stream import Snapshot
 
 @register("adaptive")
 class Adaptive(Forecaster):
-    """Learns the size, the shape and the drift of changes as bars come. It has nothing to tune.
+    """Learns the volatility, shape and drift of changes as bars come. It has nothing to tune.
 
     Times, highs and lows are used where the series has them.
 

@@ -8,7 +8,7 @@ from forecasting.adaptive.calendar import new_calendar
 from forecasting.adaptive.drift import BARS_AHEAD, new_drift
 from forecasting.adaptive.kernel import PRICE, run
 from forecasting.adaptive.shape import BINS, new_shape
-from forecasting.adaptive.size import new_size
+from forecasting.adaptive.volatility import new_volatility
 from forecasting.arrays import Floats, Ints
 from forecasting.clock import new_york_clock
 from forecasting.density import Densities
@@ -18,6 +18,7 @@ from forecasting.stream import Snapshot
 
 # Raised whenever a field of the state changes its place or meaning. Older ones are then migrated.
 FORMAT = 1
+_STORED_NAMES = ("price", "calendar", "size", "shape", "drift")
 
 
 class State(NamedTuple):
@@ -25,13 +26,13 @@ class State(NamedTuple):
 
     price: Any
     calendar: Any
-    size: Any
+    volatility: Any
     shape: Any
     drift: Any
 
     @classmethod
     def new(cls) -> Self:
-        return cls(np.zeros(1, PRICE), new_calendar(), new_size(), new_shape(), new_drift())
+        return cls(np.zeros(1, PRICE), new_calendar(), new_volatility(), new_shape(), new_drift())
 
     @classmethod
     def restored(cls, snapshot: Snapshot) -> Self:
@@ -50,7 +51,10 @@ class State(NamedTuple):
 
     def numbers(self) -> dict[str, Floats | Ints]:
         """Each part as a flat view of its numbers, which are all of one type."""
-        return {name: part.view(part.dtype[0].base) for name, part in self._asdict().items()}
+        return {
+            name: part.view(part.dtype[0].base)
+            for name, part in zip(_STORED_NAMES, self, strict=True)
+        }
 
 
 class AdaptiveStream:
@@ -81,8 +85,8 @@ class AdaptiveStream:
             lows = _plain(piece.low if ranges else None, np.float64)
             times = _plain(piece.times, np.int64)
             new_york = _plain(new_york_clock(times) if len(times) else None, np.int64)
-            price, calendar, size, shape, drift = self.state
-            state = (price, calendar, size, shape, drift)
+            price, calendar, volatility, shape, drift = self.state
+            state = (price, calendar, volatility, shape, drift)
             run(state, closes, highs, lows, times, new_york, *outputs)
         return Densities(closes[len(closes) - rows :], *outputs)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from forecasting.arrays import Floats, Ints
 from forecasting.compiled import compiled
-from forecasting.spread import spread
+from forecasting.parallel import parallel_map
 from forecasting.symbol_model import SymbolModel
 from forecasting.symbols.count_kernel import Prior, Tally, _erase, slide
 from forecasting.symbols.counting import CountingModel, _empty_tally, _fixed_point_scale, _prior
@@ -48,7 +48,7 @@ def predict_batch(model: SymbolModel, batch: Batch) -> Floats:
     """`model.predict` of every row."""
     if isinstance(model, CountingModel) and _is_compiled(model):
         return _count_batch(model, batch)[0]
-    return np.array(spread(partial(_predict, model, batch.alphabet), _tasks(batch)))
+    return np.array(parallel_map(partial(_predict, model, batch.alphabet), _tasks(batch)))
 
 
 def weigh_batch(model: SymbolModel, batch: Batch) -> tuple[Floats, Floats]:

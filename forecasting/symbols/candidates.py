@@ -8,7 +8,7 @@ import numpy as np
 
 from forecasting.arrays import Floats, Ints
 from forecasting.errors import InputError
-from forecasting.spread import is_spreading, spread
+from forecasting.parallel import has_workers, parallel_map
 from forecasting.symbol_model import check_continuations
 
 _MAX_TASKS = 256
@@ -29,10 +29,12 @@ def score_continuations(
             f"{count:,} continuations would take about {hours:,.0f} hours. "
             "Lower model.bins, model.window or the horizon."
         )
-    tasks = min(count, _MAX_TASKS) if is_spreading() else 1
+    tasks = min(count, _MAX_TASKS) if has_workers() else 1
     cuts = [count * task // tasks for task in range(tasks + 1)]
     shape = (alphabet,) * steps
-    scores = spread(partial(_score_some, score, symbols, shape), list(itertools.pairwise(cuts)))
+    scores = parallel_map(
+        partial(_score_some, score, symbols, shape), list(itertools.pairwise(cuts))
+    )
     return np.concatenate(scores).reshape(shape)
 
 

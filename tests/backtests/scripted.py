@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from backtests.data.bars import Market
 from backtests.engines.fast import run_fast
 from backtests.harness.run import run_backtrader
-from backtests.history.bars import Market
 from backtests.instruments import Instrument
 from backtests.replay import prepare
 from backtests.result import Result
 from backtests.settings import Settings
 from forecasting import Density, Forecaster
-from strategies.rule import Signals
+from strategies.rules.rule import Signals
 from tests.support import make_bars
 
 

@@ -8,12 +8,12 @@ import pytest
 
 from backtests.account.costs import Costs
 from backtests.clock import DAY, HOUR
-from backtests.evaluation import evaluate
-from backtests.history.bars import Bars, Market
-from backtests.history.reader import read_bars
+from backtests.data.bars import Bars, Market
+from backtests.data.reader import read_bars
 from backtests.instruments import Instrument
 from backtests.run import backtest
 from backtests.settings import Settings
+from backtests.studies.evaluation import evaluate
 from forecasting import build
 from forecasting.adaptive import Adaptive
 from tests.forecasting.adaptive.markets import clock, new_york_hours, walk

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from backtests.clock import DAY
-from backtests.history.bars import Bars, Market
+from backtests.data.bars import Bars, Market
 from backtests.run import backtest
 from backtests.settings import Settings
 from forecasting import InputError

@@ -16,7 +16,6 @@ from pathlib import Path
 
 from tests.bot.daemon.accounts import quick, steady_market
 from tests.bot.daemon.desk import Desk
-from tests.bot.exchanges.stand_ins import Kraken
 from tests.release.scenarios import SCENARIOS, STORED, SWEEP, SWEEP_BARS, write_prices
 from tests.release.surface import surface
 
@@ -59,6 +58,7 @@ def record_replay(name, scenario):
 def record_live():
     """An order is left waiting, because the venue stops quoting just after the decision."""
     from bot.daemon.live import clock, feed
+    from tests.bot.exchanges.stand_ins import Kraken  # Its place in the release.
 
     clock._FROZEN_SECONDS, feed._QUOTE_LIFE = float("inf"), 0
     with Kraken({"EUR/USD": steady_market().bars}) as server:

@@ -18,7 +18,7 @@ from bot.store import schema
 from bot.store.address import Address
 from tests.bot.daemon.accounts import quick, steady_market
 from tests.bot.daemon.desk import Desk
-from tests.bot.exchanges.stand_ins import Kraken
+from tests.bot.venues.stand_ins import Kraken
 from tests.release.scenarios import SCENARIOS, STORED, SWEEP, SWEEP_BARS, write_prices
 
 FIGURES = json.loads((STORED / "figures.json").read_text("utf-8"))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from strategies.band import no_trade_band
+from strategies.rules.band import no_trade_band
 
 STEP = 0.02
 GRID = STEP * np.arange(-200, 201)

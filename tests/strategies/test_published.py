@@ -4,7 +4,7 @@ import pytest
 from forecasting import Densities, Density
 from forecasting.partitions import Partition
 from forecasting.symbols import Universal
-from strategies.published import PublishedRule
+from strategies.rules.published import PublishedRule
 
 CLOSES = [1.1000, 1.1010, 1.1004, 1.1014, 1.1008, 1.1018, 1.1012, 1.1023, 1.1016, 1.1026, 1.1020]
 

@@ -45,7 +45,7 @@ def backtest(
         result = _run(data, options, engine, folder, workers)
     print_notes(result.replay.notes)
     if as_json:
-        from backtests.outputs import summary_content
+        from backtests.reports.backtest.files import summary_content
 
         print_json(summary_content(result))
     else:
@@ -61,7 +61,7 @@ def _run(
 ) -> "Result":
     from backtests import run
     from backtests.atomic import make_folder
-    from backtests.outputs import FILES, write_outputs
+    from backtests.reports.backtest.files import FILES, write_outputs
 
     settings = options.load(data)
     markets = settings.data.markets()
@@ -85,7 +85,7 @@ def _run(
 def _print_summary(result: "Result", folder: Path) -> None:
     from rich.table import Table
 
-    from backtests.report import words
+    from backtests.reports.backtest import words
 
     table = Table(box=None, show_header=False, padding=(0, 2))
     table.add_column()

@@ -12,8 +12,8 @@ from bot.cli.options import Json
 from bot.cli.output import console, print_json, print_notes, progress_bar
 
 if TYPE_CHECKING:
-    from backtests.history.inspection import Inspection
-    from backtests.history.reader import Reading
+    from backtests.data.inspection import Inspection
+    from backtests.data.reader import Reading
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="A price file, or - for standard input.")]
 Pair = Annotated[
@@ -43,7 +43,7 @@ def inspect(
     as_json: Json = False,
 ) -> None:
     """Say how a file is read, and what is odd in it."""
-    from backtests.history.inspection import Inspection
+    from backtests.data.inspection import Inspection
 
     inspection = Inspection.of(_read(file, options, instrument, start, end))
     if as_json:
@@ -65,8 +65,8 @@ def convert(
     as_json: Json = False,
 ) -> None:
     """Write a file's bars in the clean form: UTC, oldest first, plain numbers."""
-    from backtests.history.inspection import Inspection
-    from backtests.history.writing import check_writable, write_bars, write_csv
+    from backtests.data.inspection import Inspection
+    from backtests.data.writing import check_writable, write_bars, write_csv
     from forecasting.errors import InputError
 
     to_screen = str(out) == "-"
@@ -115,10 +115,10 @@ def download(
     as_json: Json = False,
 ) -> None:
     """Fetch closed candles from an exchange, or add the missing ones to an earlier download."""
-    from backtests.history.inspection import Inspection
-    from backtests.history.reader import Reading
-    from bot.exchanges import Retries, Venue, VenueError
-    from bot.exchanges.download import Request, fetch
+    from backtests.data.inspection import Inspection
+    from backtests.data.reader import Reading
+    from bot.venues import Retries, Venue, VenueError
+    from bot.venues.download import Request, fetch
 
     with Venue(exchange, api_url, retries=Retries(attempts=retries + 1), skip_bad=True) as venue:
         request = Request.of(venue.name, file, out, instrument, timeframe, start, end)
@@ -145,8 +145,8 @@ def _read(
 ) -> "Reading":
     from dataclasses import replace
 
-    from backtests.history.reader import read
-    from backtests.history.selection import DataSettings
+    from backtests.data.reader import read
+    from backtests.data.selection import DataSettings
     from backtests.instruments import Instrument
     from forecasting.errors import InputError
 

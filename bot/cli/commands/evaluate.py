@@ -12,8 +12,8 @@ from bot.cli.output import console, print_grid, print_json, print_notes, progres
 from bot.cli.parallel import WorkerCount, open_workers
 
 if TYPE_CHECKING:
-    from backtests.evaluation import Evaluation
-    from backtests.history.selection import DataSettings
+    from backtests.data.selection import DataSettings
+    from backtests.studies.evaluation import Evaluation
     from forecasting.series import Series
 
 DEFAULT_FOLDER = Path("results", "evaluate")
@@ -53,7 +53,7 @@ def evaluate(
     with open_workers(worker_count) as workers:
         from backtests import evaluation
         from backtests.atomic import make_folder
-        from backtests.evaluation.report import REPORT, write_files
+        from backtests.reports.evaluation.page import REPORT, write_files
         from bot.settings.methods import label_of, named_settings
 
         given = options.config, options.assignments or [], data.table()
@@ -101,7 +101,7 @@ def _count_to_score(data: "DataSettings", series: "Series", last: int | None) ->
 
 
 def _print_summary(result: "Evaluation", name: str, report: Path) -> None:
-    from backtests.evaluation import words
+    from backtests.reports.evaluation import words
 
     screen, verdict = console(), words.verdict(result)
     screen.print(f"Forecast scores: {name}", style="bold")

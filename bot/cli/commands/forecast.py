@@ -13,7 +13,7 @@ from bot.cli.output import console, print_json, print_notes
 from bot.cli.parallel import WorkerCount, open_workers
 
 if TYPE_CHECKING:
-    from backtests.prediction.result import Prediction
+    from backtests.studies.prediction.result import Prediction
 
 DEFAULT_FOLDER = Path("results", "forecast")
 
@@ -48,8 +48,8 @@ def forecast(
     """Forecast the density of each of a series' next values, from those between --from and --to."""
     with open_workers(worker_count) as workers:
         from backtests.atomic import make_folder
-        from backtests.prediction.page import PAGE, write_files
-        from backtests.prediction.result import COVERAGES, predict, read_history
+        from backtests.reports.forecast.page import PAGE, write_files
+        from backtests.studies.prediction.result import COVERAGES, predict, read_history
         from backtests.workers.lending import lending
         from bot.settings.methods import named_settings
 
@@ -76,7 +76,7 @@ def forecast(
 def _print_summary(prediction: "Prediction", page: Path) -> None:
     from rich.table import Table
 
-    from backtests.prediction import words
+    from backtests.reports.forecast import words
     from bot.cli import fan
 
     grid, table = words.steps_grid(prediction), Table(box=None, pad_edge=False)

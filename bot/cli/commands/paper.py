@@ -85,7 +85,7 @@ def paper(
         with stop.waiting():
             from backtests.atomic import make_folder
             from bot.daemon.alerts import Alerts
-            from bot.daemon.diary import logging_to_stderr
+            from bot.daemon.event_log import logging_to_stderr
             from bot.daemon.loop import Daemon
             from bot.daemon.replay_feed import ReplayFeed
             from bot.store.address import Address
@@ -128,8 +128,8 @@ def _live_feed(
     settings: "Settings", exchange: str, api_url: str | None, poll: float, stack: ExitStack
 ) -> "Feed":
     from bot.daemon.live.feed import LiveFeed
-    from bot.exchanges import Retries, Venue
     from bot.loopback import is_loopback_url
+    from bot.venues import Retries, Venue
 
     # The feed asks again at every poll, so each request gives up early.
     retries = Retries(attempts=3, first_wait=min(poll, 1.0))

@@ -117,8 +117,8 @@ def _read(file: str, kind: Kind | None, reading: ReadingOptions, first: int) -> 
             # Opening a named pipe again would lose the rows that were just looked at.
             if file != "-" and not stream.seekable():
                 raise InputError(f"{file} is a pipe. Add --as series or --as bytes.")
-    from backtests.history.options import ReadOptions
-    from backtests.history.reader import read_series
+    from backtests.data.options import ReadOptions
+    from backtests.data.reader import read_series
 
     try:
         return read_series(file, ReadOptions.from_table(reading.table(), "data"))

@@ -10,7 +10,7 @@ from bot.cli.options import Json, SettingOptions
 from bot.cli.output import console, print_grid, print_json, progress_bar
 
 if TYPE_CHECKING:
-    from backtests.reproduction.findings import Finding
+    from backtests.studies.reproduction.findings import Finding
     from forecasting.forecaster import Forecaster
 
 
@@ -42,8 +42,8 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Rerun the published experiments, beside the no-change forecast."""
-    from backtests.reproduction.experiments import named
-    from backtests.reproduction.materials import Materials, MissingDataError
+    from backtests.studies.reproduction.experiments import named
+    from backtests.studies.reproduction.materials import Materials, MissingDataError
     from forecasting.errors import InputError
 
     experiments = named(names or [])

@@ -41,7 +41,7 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a paper account as a backtest's files, with its report."""
-    from backtests.outputs import summary_content, write_outputs
+    from backtests.reports.backtest.files import summary_content, write_outputs
     from bot.daemon.export import paper_result
 
     with reader_of(database) as reader:

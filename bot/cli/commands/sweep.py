@@ -12,7 +12,7 @@ from bot.cli.output import console, print_json, print_notes, progress_bar
 from bot.cli.parallel import WorkerCount, open_workers
 
 if TYPE_CHECKING:
-    from backtests.sweeps import SweepResult
+    from backtests.sweeps.result import SweepFindings
 
 DEFAULT_FOLDER = Path("results", "sweep")
 _LEADERS = 5
@@ -50,11 +50,11 @@ def sweep(
     """Backtest many settings, and say whether the best is more than luck."""
     folder = out or (None if as_json else DEFAULT_FOLDER)
     with open_workers(worker_count) as workers, progress_bar() as progress:
-        from backtests import sweeps
-        from backtests.sweeps.outputs import result_rows, summary_content
+        import backtests
+        from backtests.reports.sweep.files import result_rows, summary_content
 
-        result = sweeps.sweep(
-            sweeps.Grid.parse(grid or [], sample, seed),
+        result = backtests.sweep(
+            backtests.Grid.parse(grid or [], sample, seed),
             options.tables(data),
             folder=folder,
             folds=folds,
@@ -73,11 +73,11 @@ def sweep(
         _print_summary(result, folder or DEFAULT_FOLDER)
 
 
-def _print_summary(result: "SweepResult", folder: Path) -> None:
+def _print_summary(result: "SweepFindings", folder: Path) -> None:
     from rich.table import Column, Table
 
-    from backtests.sweeps import words
-    from backtests.sweeps.outputs import PRESET_NAME
+    from backtests.reports.sweep import words
+    from backtests.reports.sweep.files import PRESET_NAME
 
     screen = console()
     screen.print(words.title(result), style="bold")

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from backtests.history.bars import Bars
+from backtests.data.bars import Bars
 from bot.daemon.feed import History
 from bot.store.documents import Track
 

@@ -4,7 +4,7 @@ import time
 
 from backtests.clock import MINUTE, iso
 from backtests.instruments import Instrument
-from bot.exchanges import Venue, VenueError
+from bot.venues import Venue, VenueError
 from forecasting.errors import InputError
 
 _FROZEN_SECONDS = 30.0

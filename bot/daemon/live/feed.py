@@ -11,7 +11,7 @@ import numpy as np
 
 from backtests.account.costs import Tariff
 from backtests.clock import SECOND, iso
-from backtests.history.bars import Bars, Market
+from backtests.data.bars import Bars, Market
 from backtests.instruments import Instrument
 from backtests.settings import Settings
 from bot.daemon.feed import Arrival, Book, Closing, Event, History, Learning, Opening
@@ -20,8 +20,8 @@ from bot.daemon.live.clock import VenueClock
 from bot.daemon.live.pricing import Pricer, live_tariff
 from bot.daemon.live.profile import conversion_pair, live_profile, warm_up_files
 from bot.daemon.live.source import Source
-from bot.exchanges import Quote, Venue, VenueError
 from bot.store.documents import Profile, State, Track
+from bot.venues import Quote, Venue, VenueError
 from forecasting.errors import InputError
 from strategies.guards import has_jumped, only_shrinking
 

@@ -10,7 +10,7 @@ from backtests.account.costs import Tariff
 from backtests.account.financing import rollovers
 from backtests.account.records import QUOTE
 from backtests.account.tape import quotes_of
-from backtests.history.bars import Bars, Market
+from backtests.data.bars import Bars, Market
 from bot.store.documents import State
 from forecasting.arrays import Records
 

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from backtests.clock import HOUR
-from backtests.history.bars import Market
-from backtests.history.timeframes import parse_timeframe, timeframe_name
+from backtests.data.bars import Market
+from backtests.data.timeframes import parse_timeframe, timeframe_name
 from backtests.instruments import Instrument
 from backtests.replay import MAX_INSTRUMENTS
 from backtests.settings import Settings
 from bot.daemon.live.clock import VenueClock
-from bot.exchanges import Venue
 from bot.store.documents import Listing, Profile
+from bot.venues import Venue
 from forecasting.errors import InputError
 
 DEFAULT_INSTRUMENTS = ("EUR/USD", "GBP/USD", "USD/CHF", "BTC/USD")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from backtests.clock import HOUR, iso
-from backtests.history.bars import Bars
+from backtests.data.bars import Bars
 from backtests.instruments import Instrument
 
 # The move in an hour or less that needs confirming. It grows slowly with the time that passed.

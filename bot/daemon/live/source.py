@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from backtests.clock import iso
-from backtests.history.bars import Bars
+from backtests.data.bars import Bars
 from backtests.instruments import Instrument
 from bot.daemon.live.screening import is_conceivable, is_plausible, screen
-from bot.exchanges import Quote, Venue, VenueError
 from bot.store.documents import Track
+from bot.venues import Quote, Venue, VenueError
 
 _PRICES = ("times", "open", "high", "low", "close")
 _NAMED_REJECTIONS = 3

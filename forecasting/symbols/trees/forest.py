@@ -11,8 +11,8 @@ from pydantic import Field
 
 from forecasting.arrays import Floats, Ints
 from forecasting.fields import Seed
+from forecasting.parallel import has_workers, parallel_map
 from forecasting.registry import register
-from forecasting.spread import is_spreading, spread
 from forecasting.symbols.trees.sliding import Grove, slide_forest, vote
 from forecasting.symbols.trees.table import CodedTable, Labels
 from forecasting.symbols.trees.tree import TreeModel
@@ -39,12 +39,12 @@ class Forest(TreeModel):
 
     def rolling(self, windows: Windows) -> Floats:
         tasks = 1
-        if is_spreading():
+        if has_workers():
             affordable = _MAX_SPREAD_CELLS // max(1, len(windows) * windows.bins)
             tasks = max(1, min(self.trees, _MAX_TASKS, affordable))
         cuts = [self.trees * task // tasks for task in range(tasks + 1)]
         groves = [Grove(self.seed, *trees, self.share) for trees in itertools.pairwise(cuts)]
-        votes, *others = spread(partial(self._votes, windows), groves)
+        votes, *others = parallel_map(partial(self._votes, windows), groves)
         for more in others:
             votes += more
         probabilities: Floats = votes / votes.sum(axis=1, keepdims=True)

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from backtests.account.account import Account
 from backtests.clock import HOUR
-from backtests.history.bars import Market
-from backtests.history.reader import read_bars
+from backtests.data.bars import Market
+from backtests.data.reader import read_bars
 from backtests.instruments import Instrument
-from backtests.report.page import report_page
+from backtests.reports.backtest.page import report_page
 from forecasting import InputError
 from tests.backtests.scripted import market, positions, trade
 from tests.support import random_market

@@ -7,7 +7,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from backtests.clock import DAY, HOUR
-from backtests.history.bars import Bars
+from backtests.data.bars import Bars
 from backtests.run import ENGINES, backtest
 from backtests.settings import Settings
 from tests.backtests.scripted import trade

@@ -12,7 +12,7 @@ from backtests.run import backtest
 from backtests.settings import Settings
 from forecasting import InputError
 from forecasting.partitions import Partition
-from strategies.cost_aware import CostAwareRule
+from strategies.rules.cost_aware import CostAwareRule
 from tests.support import at, random_market
 
 MODEL = Partition(window=30, bins=6)

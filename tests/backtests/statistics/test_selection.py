@@ -1,4 +1,4 @@
-"""The statistics of choosing among many tries, against plain twins and `arch`."""
+"""The statistics of choosing among many trials, against plain twins and `arch`."""
 
 from itertools import combinations
 

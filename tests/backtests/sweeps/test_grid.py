@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from backtests.sweeps import Grid
+from backtests import Grid
 from forecasting import InputError
 
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import pytest
 
+from backtests import Grid, sweep
 from backtests.overrides import with_overrides
 from backtests.run import backtest
 from backtests.settings import Settings
-from backtests.sweeps import Grid, sweep
 from backtests.sweeps.store import Store
 from forecasting import InputError
 from tests.backtests.sweeps import plugins

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from backtests import sweep
 from backtests.clock import DAY, HOUR
-from backtests.history.bars import Market
+from backtests.data.bars import Market
 from backtests.overrides import with_overrides
+from backtests.reports.sweep import words
 from backtests.run import backtest
 from backtests.settings import Settings
-from backtests.sweeps import sweep, words
 from tests.backtests.sweeps import plugins
 from tests.support import make_bars, random_market
 

@@ -6,10 +6,10 @@ from unittest.mock import patch
 
 import numpy as np
 
-from backtests.evaluation import evaluate
 from backtests.run import backtest
 from backtests.settings import Settings
 from backtests.signals import densities_on
+from backtests.studies.evaluation import evaluate
 from backtests.workers import mpi_workers
 from backtests.workers.lending import lending
 from forecasting import Densities, build
@@ -39,7 +39,7 @@ def digests(workers):
     for name, model in {"forest": build(FOREST), "sequential": Running()}.items():
         result = backtest(Settings(model), markets, engine="fast", workers=workers)
         assert result.summary.orders > 100
-        ranks = [leg.rank_counts for leg in result.diagnostics]
+        ranks = [leg.pit_counts for leg in result.diagnostics]
         found[f"{name} backtest"] = digest(result.trading.equity, result.trading.units, *ranks)
     methods = {"forest": build(FOREST), "running": Running(), "means": Running(point="mean")}
     for horizon in (1, 4):

@@ -6,9 +6,9 @@ from typing import ClassVar
 import pytest
 
 from backtests.workers import Serial, WorkerError, local_workers
+from backtests.workers.heartbeat import timeout_seconds
 from backtests.workers.launch import Launch, find_launch
 from backtests.workers.pool import Pool
-from backtests.workers.pulse import timeout_seconds
 from forecasting import InputError
 from tests.backtests.workers.jobs import is_leader, meet, wait_until
 

@@ -2,9 +2,9 @@ import io
 
 import pytest
 
-from backtests.history import writing
-from backtests.history.reader import read_bars
-from tests.backtests.history.vendors import LAYOUTS, sample_frame
+from backtests.data import writing
+from backtests.data.reader import read_bars
+from tests.backtests.data.vendors import LAYOUTS, sample_frame
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from backtests.clock import SECOND
 from bot.cli.commands.paper import _live_feed
 from bot.daemon import replay_feed
 from tests.bot.daemon.accounts import PATIENCE, QUICK_OPTIONS, quick, status_of, wait_until
-from tests.bot.exchanges.stand_ins import Kraken
+from tests.bot.venues.stand_ins import Kraken
 from tests.support import random_market, write_bars
 
 ROOT = Path(__file__).parents[3]

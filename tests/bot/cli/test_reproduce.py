@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from backtests.reproduction.experiments import EXPERIMENTS
+from backtests.studies.reproduction.experiments import EXPERIMENTS
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 from sqlalchemy import create_engine, select, text
 
-from backtests.history.bars import Market
+from backtests.data.bars import Market
 from backtests.instruments import Instrument
 from backtests.settings import Settings
 from bot.daemon.loop import Daemon

@@ -7,7 +7,7 @@ from bot.daemon import loop
 from bot.daemon.live import clock
 from tests.bot.daemon.accounts import quick
 from tests.bot.daemon.desk import Desk
-from tests.bot.exchanges.stand_ins import Kraken
+from tests.bot.venues.stand_ins import Kraken
 from tests.support import random_market
 
 

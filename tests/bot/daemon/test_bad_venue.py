@@ -11,7 +11,7 @@ from backtests.instruments import Instrument
 from backtests.settings import Settings
 from bot.daemon.live import clock, feed
 from tests.bot.daemon.accounts import rows_of
-from tests.bot.exchanges.stand_ins import Kraken
+from tests.bot.venues.stand_ins import Kraken
 from tests.support import random_market
 
 PAIR = "EUR/USD"

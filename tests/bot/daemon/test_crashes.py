@@ -115,7 +115,7 @@ def test_a_full_disk_under_postgresql_loses_nothing(postgresql, unbroken):
     with in_background(replayer(postgresql, quick(), MARKETS, stop=stop), stop) as endings:
         wait_until(lambda: "No space left on device" in notices(postgresql))
         assert status_of(postgresql).bars == 10
-        # A pulse is small, and may still be stored. It must not pass for health.
+        # A heartbeat is small, and may still be stored. It must not pass for health.
         assert "No space left" in rows_of(postgresql, "pulse")[0].content
         assert not status_of(postgresql).health.healthy
         execute(postgresql, "DROP TRIGGER no_room ON equity")

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from backtests.clock import HOUR, iso
-from backtests.history.bars import Market
+from backtests.data.bars import Market
 from backtests.instruments import Instrument
 from backtests.run import backtest
 from backtests.settings import Settings
 from bot.settings.loading import load_tables
 from forecasting.errors import InputError
 from tests.bot.daemon.accounts import drifting_market, quick, rows_of
-from tests.bot.exchanges.stand_ins import Bitstamp, Kraken
+from tests.bot.venues.stand_ins import Bitstamp, Kraken
 from tests.support import random_market, write_bars
 
 PRICES = {"EUR/USD": 1.1, "GBP/USD": 1.3, "USD/CHF": 0.9, "BTC/USD": 6e4, "EUR/GBP": 0.85}

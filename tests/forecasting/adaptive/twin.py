@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.tseries import holiday
 from scipy import stats
 
-from forecasting.adaptive import drift, shape, size
+from forecasting.adaptive import drift, shape, volatility
 from forecasting.adaptive.shape import EDGES, WIDTHS
 
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
@@ -98,7 +98,7 @@ class Kalman:
         self.covariance -= np.outer(gain, spread)
 
 
-class Size:
+class Volatility:
     KEEP = 0.5 ** (1 / np.array([3.2, 24, 120, 800]))
 
     def __init__(self):
@@ -111,11 +111,11 @@ class Size:
         error = 7 * (ratio - 1) / (6 + ratio)
         self.noise += 0.005 * (max(error**2, 1e-4) - self.noise)
         cells = list(calendar.cells.items())
-        variances = [self.variances.get(cell, size._CELL_PRIOR[cell[0]]) for cell in cells]
+        variances = [self.variances.get(cell, volatility._CELL_PRIOR[cell[0]]) for cell in cells]
         noise = self.noise + sum(variances)
         for cell, variance in zip(cells, variances, strict=True):
             self.means[cell] += variance / noise * error
-            wander = size._CELL_DRIFT[cell[0]] * calendar.share
+            wander = volatility._CELL_DRIFT[cell[0]] * calendar.share
             self.variances[cell] = variance * (1 - variance / noise) + wander
         self.of_reach.learn(self.features, error, noise)
         self.of_scale.learn(self.features, 0.75 * (7 * surprise**2 / (6 + surprise**2) - 1), 0.75)
@@ -129,7 +129,7 @@ class Size:
         self.sums = self.KEEP * self.sums + math.exp(self.season / 2) * news[:, None]
         self.ranged = self.sums[1, 3] < 0.999 * self.sums[0, 3]
         if not trusted:
-            start = np.array(size._WITH_RANGES if self.ranged else size._WITH_CLOSES)
+            start = np.array(volatility._WITH_RANGES if self.ranged else volatility._WITH_CLOSES)
             self.of_reach.weights, self.of_scale.weights = start
             self.noise = 0.15 if self.ranged else 0.5
 
@@ -225,7 +225,7 @@ def relative(start, end):
 
 def forecasts(series):
     """After each bar but the first: the bins' edges as changes, their probabilities, the drifts."""
-    calendar, sizes, shapes, drifts, moves = Calendar(), Size(), Shape(), Drift(), 0
+    calendar, volatilities, shapes, drifts, moves = Calendar(), Volatility(), Shape(), Drift(), 0
     for bar, close in enumerate(series.values):
         timed = series.times is not None
         time = datetime.fromtimestamp(series.times[bar] // 10**9, UTC) if timed else None
@@ -240,18 +240,18 @@ def forecasts(series):
                 drifts.remember(0.0, 0.0, 0.0)
             else:
                 if moves >= 5:
-                    surprise = change / sizes.scale - drifts.belief * drifts.expected
+                    surprise = change / volatilities.scale - drifts.belief * drifts.expected
                     shapes.learn(surprise, flat=False)
-                    sizes.learn(calendar, reach, surprise)
-                    drifts.learn(change / sizes.scale)
+                    volatilities.learn(calendar, reach, surprise)
+                    drifts.learn(change / volatilities.scale)
                     place = ranged * (2 * (close - bottom) / (top - bottom) - 1)
-                    drifts.remember(change / sizes.scale, place, reach / sizes.scale)
-                sizes.average(reach, change, trusted=moves >= 5)
+                    drifts.remember(change / volatilities.scale, place, reach / volatilities.scale)
+                volatilities.average(reach, change, trusted=moves >= 5)
                 moves += 1
         if timed:
             calendar.advance(time)
         if moves:
-            sizes.forecast(calendar, *drifts.recent[1:3])
-            path = drifts.forecast(calendar, sizes.scale)
-            edges = close * np.expm1(2 * np.arcsinh((path[0] + sizes.scale * EDGES) / 2))
+            volatilities.forecast(calendar, *drifts.recent[1:3])
+            path = drifts.forecast(calendar, volatilities.scale)
+            edges = close * np.expm1(2 * np.arcsinh((path[0] + volatilities.scale * EDGES) / 2))
             yield edges, shapes.forecast(calendar), close * path

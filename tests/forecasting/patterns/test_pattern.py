@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from backtests.evaluation import evaluate
+from backtests.studies.evaluation import evaluate
 from forecasting import InputError, Series, build
 from forecasting.patterns import Pattern
 from tests.forecasting import test_every_method as generic

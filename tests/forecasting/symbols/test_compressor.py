@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecasting import InputError, build
-from forecasting.spread import spreading
+from forecasting.parallel import mapping_with
 from forecasting.symbols import Compressor
 from forecasting.symbols.compression.repair import grammar
 
@@ -130,7 +130,7 @@ def test_a_forecast_split_by_continuation_gives_the_same_bits():
         shared.append(len(tasks))
         return [pickle.loads(pickle.dumps(function))(task) for task in tasks]
 
-    with spreading(copies):
+    with mapping_with(copies):
         split = model.continuations(symbols, 3, 2)
     assert shared == [9]
     np.testing.assert_array_equal(split, model.continuations(symbols, 3, 2))

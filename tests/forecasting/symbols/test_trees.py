@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecasting import Densities, InputError, Series
+from forecasting.parallel import mapping_with
 from forecasting.partitions import Partition
-from forecasting.spread import spreading
 from forecasting.symbols import Forest, Tree
 
 CRITERIA = ["gain", "gain-ratio", "gini"]
@@ -131,7 +131,7 @@ def test_a_forest_split_by_tree_gives_the_same_bits():
         shared.append(len(tasks))
         return [pickle.loads(pickle.dumps(function))(task) for task in tasks[::-1]][::-1]
 
-    with spreading(backwards):
+    with mapping_with(backwards):
         (split,) = model.forecast(series)
     assert shared == [64]
     np.testing.assert_array_equal(split.probabilities, model.forecast(series)[0].probabilities)

@@ -1,0 +1,58 @@
+"""What a user can say about how to read a file."""
+
+from typing import Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from backtests.data.cells.zones import Zone
+from backtests.data.timeframes import parse_timeframe
+from forecasting.settings import Frozen
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Decimal = Literal["point", "comma"]
+_SPELLINGS = {
+    ".": "point",
+    "dot": "point",
+    ",": "comma",
+    "day-first": "dmy",
+    "month-first": "mdy",
+    "year-first": "ymd",
+}
+
+
+class ReadOptions(Frozen):
+    """None is needed unless a file is ambiguous, or its times are not UTC.
+
+    `column` picks one column of values, by name or number. `layout` names every column, in the
+    file's order. `part` picks a sheet, a file in a zip, or a symbol. `scale` multiplies prices.
+
+    >>> ReadOptions(timezone="broker", timeframe="4h", date_order="DMY").date_order
+    'dmy'
+    """
+
+    timezone: str | None = None
+    timeframe: str | None = None
+    date_order: DateOrder | None = None
+    decimal: Decimal | None = None
+    column: str | None = None
+    layout: str | None = None
+    part: str | None = None
+    scale: float | None = Field(default=None, ge=1e-18, le=1e18)
+
+    @field_validator("date_order", "decimal", mode="before")
+    @classmethod
+    def _any_spelling(cls, value: object) -> object:
+        word = value.strip().lower() if isinstance(value, str) else None
+        return value if word is None else _SPELLINGS.get(word, word)
+
+    @field_validator("column", "part", mode="before")
+    @classmethod
+    def _number_as_name(cls, value: object) -> object:
+        return str(value) if type(value) is int else value
+
+    @field_validator("timezone", "timeframe")
+    @classmethod
+    def _known(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if value is not None:
+            (Zone.parse if info.field_name == "timezone" else parse_timeframe)(value)
+        return value

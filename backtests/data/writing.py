@@ -1,0 +1,64 @@
+"""The clean form: UTC times in ISO 8601, oldest first, and numbers that read back exactly."""
+
+import gzip
+import os
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from backtests.atomic import replacing
+from backtests.data.bars import Bars
+from backtests.data.columns.names import PRICES
+from forecasting.errors import InputError
+
+_UNWRITTEN = (".xlsx", ".xls", ".ods", ".zip", ".bz2", ".xz", ".zst", ".json", ".feather", ".h5")
+_ROWS_AT_ONCE = 100_000
+
+
+def check_writable(path: Path) -> None:
+    if os.path.exists(path) and not path.is_file():  # noqa: PTH110 (it never raises)
+        raise InputError(f"{path} is a folder or a device. Name a file to write.")
+    if path.suffix.lower() in _UNWRITTEN:
+        raise InputError(f"Cannot write {path.suffix} files. Use .csv, .csv.gz or .parquet.")
+
+
+def write_bars(bars: Bars, path: str | Path) -> None:
+    """CSV, gzipped CSV or Parquet, by the name. A failure leaves an earlier file whole."""
+    path = Path(path)
+    check_writable(path)
+    suffix = path.suffix.lower()
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        if suffix in (".parquet", ".pq"):
+            from pyarrow import parquet
+
+            parquet.write_table(_table(bars), file)
+        elif suffix == ".gz":
+            with gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0) as packed:
+                write_csv(bars, packed)
+        else:
+            write_csv(bars, file)
+
+
+def write_csv(bars: Bars, file: IO[bytes] | gzip.GzipFile) -> None:
+    table = _table(bars)
+    unit = next(u for u, size in (("s", 10**9), ("ns", 1)) if not (bars.times % size).any())
+    file.write(",".join(table.column_names).encode() + b"\n")
+    for batch in table.to_batches(_ROWS_AT_ONCE):
+        times = batch["time"].cast(pa.timestamp(unit, "UTC")).cast(pa.timestamp(unit))
+        stamps = pc.replace_substring(times.cast(pa.string()), " ", "T")
+        cells = [pc.binary_join_element_wise(stamps, "Z", "")]
+        cells += [column.cast(pa.string()).fill_null("") for column in batch.columns[1:]]
+        lines = pc.binary_join_element_wise(*cells, ",").to_pylist()
+        file.write("\n".join(lines).encode() + b"\n")
+
+
+def _table(bars: Bars) -> Any:
+    names = (*(["close"] if bars.closes_only else PRICES), "volume", "spread")
+    columns = {
+        name: pa.array(values, from_pandas=True)
+        for name in names
+        if (values := getattr(bars, name)) is not None
+    }
+    return pa.table({"time": pa.array(bars.times, pa.timestamp("ns", "UTC")), **columns})

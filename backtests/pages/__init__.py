@@ -1,1 +1,0 @@
-"""What every HTML page shares: one offline file, one look, and text that stays text."""

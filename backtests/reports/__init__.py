@@ -1,0 +1,1 @@
+"""Every page and output file. A page is one offline file, in which text stays text."""

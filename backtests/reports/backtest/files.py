@@ -1,0 +1,68 @@
+"""The files that a backtest leaves in its output folder."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from backtests.atomic import Content, make_folder, write_together
+from backtests.json_text import to_json
+from backtests.result import Result
+from backtests.statistics.artefacts import break_even_bp
+
+FILES = ("signals.csv", "orders.csv", "equity.csv", "summary.json", "config.toml", "report.html")
+_ROWS_A_BATCH = 100_000
+
+
+def summary_content(result: Result) -> dict[str, Any]:
+    """What `summary.json` holds."""
+    return {
+        **asdict(result.summary),
+        "currency": result.settings.account.currency,
+        "costs_by_kind": asdict(result.trading.costs),
+        "break_even_bp": break_even_bp(result),
+        "verdict": asdict(result.verdict),
+        "notes": result.replay.notes,
+    }
+
+
+def write_outputs(result: Result, folder: Path | str) -> None:
+    """Write the three tables, the summary, the settings and the report."""
+    from backtests.reports.backtest.page import report_page
+
+    folder = Path(folder)
+    make_folder(folder, FILES)
+    contents: tuple[Content, ...] = (
+        # Each table is made in its turn, so only one is in memory.
+        lambda file: _write_csv(result.signal_table(), file),
+        lambda file: _write_csv(result.order_table(), file),
+        lambda file: _write_csv(result.equity_table(), file),
+        to_json(summary_content(result)) + "\n",
+        result.settings.to_toml(),
+        report_page(result).html(),
+    )
+    write_together(folder, zip(FILES, contents, strict=True))
+
+
+def _write_csv(table: pd.DataFrame, file: IO[bytes]) -> None:
+    """A table whose `time` column is UTC and whose only text is instruments' names."""
+    from pyarrow import csv
+
+    options = csv.WriteOptions(include_header=False, quoting_style="none")
+    file.write((",".join(table.columns) + "\n").encode())
+    for batch in _batches(table):
+        csv.write_csv(batch, file, options)
+
+
+def _batches(table: pd.DataFrame) -> Iterator[Any]:
+    import pyarrow as pa
+
+    times = table["time"].dt.tz_localize(None).to_numpy()
+    whole_seconds = (times == times.astype("datetime64[s]")).all()
+    for begin in range(0, len(table), _ROWS_A_BATCH):
+        rows = slice(begin, begin + _ROWS_A_BATCH)
+        stamps = np.datetime_as_string(times[rows], "s" if whole_seconds else "ms", "UTC")
+        yield pa.Table.from_pandas(table[rows].assign(time=stamps), preserve_index=False)

@@ -1,0 +1,38 @@
+"""Puts the report's sections in order, under the verdict."""
+
+from backtests.reports import charts
+from backtests.reports.backtest import words
+from backtests.reports.backtest.assumptions import assumptions_section
+from backtests.reports.backtest.forecasts import forecasts_section
+from backtests.reports.backtest.money import costs_section, equity_section, years_section
+from backtests.reports.backtest.robustness import robustness_section
+from backtests.reports.backtest.trades import trades_section
+from backtests.reports.page import Banner, Page, Section, Tone
+from backtests.result import Result
+from backtests.statistics.verdict import Finding
+
+_TONES: dict[Finding, Tone] = {"ruin": "bad", "loss": "bad", "possible edge": "good"}
+# With thinned lines, this keeps the file under 10 MB for any run.
+_MAX_CHARTED_LEGS = 12
+
+
+def report_page(result: Result) -> Page:
+    verdict, legs = result.verdict, len(result.replay.legs)
+    sections = [equity_section(result), years_section(result), costs_section(result)]
+    sections.append(robustness_section(result))
+    charted = min(legs, _MAX_CHARTED_LEGS)
+    for k in range(charted):
+        sections.append(trades_section(result, k, charts.MAX_POINTS * 3 // max(3, charted)))
+        if result.diagnostics:
+            sections.append(forecasts_section(result, k))
+    if legs > charted:
+        text = f"The first {charted} instruments are charted. The CSV files hold all {legs}."
+        sections.append(Section("Other instruments", [text]))
+    tone = "neutral" if verdict.fragile else _TONES.get(verdict.finding, "neutral")
+    return Page(
+        words.title(result),
+        words.subtitle(result),
+        Banner(verdict.headline, verdict.details, tone),
+        words.headline_figures(result.summary, result.settings.account.currency),
+        [*sections, assumptions_section(result)],
+    )

@@ -1,0 +1,1 @@
+"""Studies of forecasts alone: their evaluation, single forecasts, and published experiments."""

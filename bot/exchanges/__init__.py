@@ -1,6 +1,0 @@
-"""Public market data from exchanges, through ccxt. No key is used and no order is sent."""
-
-from bot.exchanges.retries import Retries, VenueError
-from bot.exchanges.venue import Quote, Venue
-
-__all__ = ["Quote", "Retries", "Venue", "VenueError"]

@@ -1,0 +1,1 @@
+"""Trading rules: densities in, stakes out."""

@@ -1,0 +1,73 @@
+"""The published rule: a threshold, a neighbourhood of the mode and a lot size."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from forecasting.arrays import Floats
+from forecasting.bins import ROUNDING, TIE
+from forecasting.compiled import compiled
+from forecasting.density import Densities, Point
+from strategies.rules.registry import register_rule
+from strategies.rules.rule import BASIS_POINTS, Rule, Signals, Situation
+
+
+@register_rule("published")
+class PublishedRule(Rule):
+    """Stakes `lot` × move × mass where the move and the mass around it are large enough.
+
+    `threshold` is in basis points of the close, and `neighbourhood` is a share of the
+    density's range.
+    """
+
+    threshold: float = Field(default=0.5, ge=0)
+    neighbourhood: float = Field(default=0.10, ge=0, le=2)
+    min_probability: float = Field(default=0.3, ge=0, le=1)
+    lot: float = Field(default=100.0, ge=0, le=1e12)
+
+    def signals(self, densities: Densities, situation: Situation) -> Signals:
+        move_bp, mass = self.measure(densities, situation.point)
+        nothing = np.zeros(len(densities))
+        return Signals(move_bp, mass, self.stakes(move_bp, mass), nothing, nothing)
+
+    @property
+    def basis(self) -> Hashable:
+        # A subclass may measure in its own way.
+        return (PublishedRule, self.neighbourhood) if type(self) is PublishedRule else super().basis
+
+    def restake(self, signals: Signals) -> Signals:
+        if type(self) is not PublishedRule:
+            return signals
+        return replace(signals, stake=self.stakes(signals.move_bp, signals.mass))
+
+    def measure(self, densities: Densities, point: Point) -> tuple[Floats, Floats]:
+        """Each row's forecast move in basis points, and the probability near it."""
+        change = densities.change(point)
+        mass = _mass_near(densities.offsets, densities.probabilities, change, self.neighbourhood)
+        return change / densities.origin * BASIS_POINTS, mass
+
+    def stakes(self, move_bp: Floats, mass: Floats) -> Floats:
+        large = np.abs(move_bp) >= self.threshold - ROUNDING
+        trades = large & (mass >= self.min_probability - TIE)
+        return np.where(trades, self.lot * move_bp * mass, 0.0)
+
+    def explain(self, move_bp: float, mass: float, stake: float) -> str:
+        if abs(move_bp) < self.threshold - ROUNDING:
+            return f"The move of {move_bp:+.2f} bp is under the threshold of {self.threshold:g} bp."
+        if mass < self.min_probability - TIE:
+            return f"The mass of {mass:.2f} is under the minimum of {self.min_probability:g}."
+        return f"A move of {move_bp:+.2f} bp with a mass of {mass:.2f} stakes {stake:+,.2f}."
+
+
+@compiled
+def _mass_near(offsets: Floats, probabilities: Floats, centres: Floats, share: float) -> Floats:
+    rows, bins = probabilities.shape
+    masses = np.zeros(rows)
+    for row in range(rows):
+        reach = (share / 2 + ROUNDING) * (offsets[row, bins] - offsets[row, 0])
+        for k in range(bins):
+            if abs((offsets[row, k] + offsets[row, k + 1]) / 2 - centres[row]) <= reach:
+                masses[row] += probabilities[row, k]
+    return masses
