@@ -1,4 +1,4 @@
-"""History, the account, both engines, sweeps, statistics and the report.
+"""Price files, the simulated broker and both engines, sweeps, statistics and the report.
 
 The public names are those in `__all__` here and in `backtests.harness`. Each is imported on first
 use, so that a command pays only for what it needs.
@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     from backtests.data.bars import Bars, Market
     from backtests.data.reader import ReadOptions, read_bars, read_series
     from backtests.data.writing import write_bars
-    from backtests.instruments import Instrument
     from backtests.reports.backtest.files import write_outputs
     from backtests.result import Result
     from backtests.run import backtest
     from backtests.settings import Settings
     from backtests.studies.evaluation import Evaluation, evaluate
     from backtests.sweeps.grid import Grid
+    from strategies.instruments.instrument import Instrument
 
 __all__ = [
     "Bars",
@@ -43,7 +43,7 @@ _HOMES = {
     "Bars": "data.bars",
     "Evaluation": "studies.evaluation",
     "Grid": "sweeps.grid",
-    "Instrument": "instruments",
+    "Instrument": "data.bars",
     "Market": "data.bars",
     "ReadOptions": "data.reader",
     "Result": "result",

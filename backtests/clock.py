@@ -7,14 +7,15 @@ import pandas as pd
 
 from forecasting.clock import DAY as DAY
 from forecasting.clock import HOUR as HOUR
+from forecasting.clock import MINUTE as MINUTE
+from forecasting.clock import NEVER as NEVER
 from forecasting.clock import NEW_YORK as NEW_YORK
+from forecasting.clock import SECOND as SECOND
+from forecasting.clock import WEEK as WEEK
 from forecasting.clock import new_york_clock as new_york_clock
 from forecasting.errors import InputError
 
-SECOND = 10**9
-MINUTE = 60 * SECOND
 LONG_WEEKEND = 4 * DAY
-NEVER = 2**63 - 1
 _YEARS = range(1678, 2261)
 _ISO_START = re.compile(r"\d{4}(-\d{2}(-\d{2}([T ]\d.*)?)?|\d{4})?")
 

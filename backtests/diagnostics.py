@@ -1,4 +1,4 @@
-"""The little that a report keeps of a leg's densities, gathered as they stream past."""
+"""The little that a report keeps of an instrument's densities, taken as they stream past."""
 
 import numpy as np
 
@@ -13,8 +13,8 @@ _SAMPLES = 360
 class Diagnostics:
     """`samples` are the densities at `sample_rows`.
 
-    An outcome's rank is the forecast probability of a value below it. Honest densities give
-    ranks that are uniform, so `pit_counts` come out level and `covered` matches `COVERAGES`.
+    An outcome's probability integral transform (PIT) is the forecast probability of a lower value.
+    Honest densities make it uniform, so `pit_counts` are level and `covered` matches `COVERAGES`.
     """
 
     def __init__(self, bars: Bars) -> None:
@@ -39,8 +39,8 @@ class Diagnostics:
         self.samples += [kept[row] for row in range(len(kept))]
         outcomes = self._closes[begin + 1 : end + 1]
         judged = densities.take(slice(len(outcomes)))
-        ranks, changes = judged.cdf(outcomes), outcomes - judged.origin
-        self.pit_counts += np.histogram(ranks, PIT_BINS, (0, 1))[0]
-        self.covered += [np.count_nonzero(np.abs(ranks - 0.5) <= c / 2) for c in COVERAGES]
+        pits, changes = judged.cdf(outcomes), outcomes - judged.origin
+        self.pit_counts += np.histogram(pits, PIT_BINS, (0, 1))[0]
+        self.covered += [np.count_nonzero(np.abs(pits - 0.5) <= c / 2) for c in COVERAGES]
         beyond = (changes < judged.offsets[:, 0]) | (changes > judged.offsets[:, -1])
         self.outside += int(np.count_nonzero(beyond))

@@ -5,11 +5,12 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from backtests.account.costs import Costs
-from backtests.account.settings import AccountSettings
+from backtests.costs.settings import Costs
 from forecasting.errors import InputError
 from forecasting.tables import keys_of
+from strategies.execution import ExecutionSettings
 from strategies.guards import Guards
+from strategies.portfolio.settings import AccountSettings
 from strategies.rules.registry import rule_keys
 
 Tables = dict[str, Any]
@@ -38,7 +39,7 @@ def with_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> T
     changed = copy.deepcopy(dict(tables))
     methods_first = sorted(overrides, key=lambda key: (not key.endswith(".method"), key.count(".")))
     for key in methods_first:
-        *path, last = (part.strip("\"' ") for part in key.split("."))
+        *path, last = (part.strip("\"' ") for part in _parts(key))
         if not path or not all([*path, last]):
             raise InputError(f"'{key}' is not a setting. {_place_hint(last)}")
         table = _descend(changed, path, key)
@@ -49,6 +50,14 @@ def with_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> T
                 del table[stale]
         table[last] = copy.deepcopy(overrides[key])
     return changed
+
+
+def _parts(key: str) -> list[str]:
+    """An instrument's name may have dots of its own, as in costs.instruments.US30.cash.profile."""
+    parts = key.split(".")
+    if parts[1:2] == ["instruments"] and parts[0] in ("costs", "account") and len(parts) > 4:
+        return [*parts[:2], ".".join(parts[2:-1]), parts[-1]]
+    return parts
 
 
 def _descend(tables: Tables, path: list[str], key: str) -> Tables:
@@ -78,6 +87,7 @@ def _place_hint(word: str) -> str:
         "account": AccountSettings.model_fields,
         "costs": Costs.model_fields,
         "guards": Guards.model_fields,
+        "execution": ExecutionSettings.model_fields,
     }
     if word in groups:
         return f"It is a group, whose keys are {', '.join(groups[word])}."

@@ -1,26 +1,29 @@
-"""A backtest from end to end: bars, densities, stakes, orders, equity."""
+"""A backtest from end to end: bars, densities, targets, orders, fills, equity."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from backtests.data.bars import Market
-from backtests.diagnostics import Diagnostics
-from backtests.engines.fast import run_fast
-from backtests.progress import Progress, silent
-from backtests.replay import Leg, Replay, prepare
-from backtests.result import Result
-from backtests.settings import Settings
-from backtests.signals import (
+from backtests.densities import (
     DensitySource,
     densities_on,
     is_divisible,
     local_densities,
-    situation_of,
 )
+from backtests.diagnostics import Diagnostics
+from backtests.progress import Progress, silent
+from backtests.result import Result
+from backtests.settings import Settings
+from backtests.simulation.engine import run_fast
+from backtests.simulation.preparation import History, prepare
+from backtests.simulation.replay import InstrumentData, Replay
+from backtests.simulation.trading import Trading
 from backtests.workers import Serial, Workers
 from forecasting.errors import InputError, hint
 from strategies.rules.rule import Signals
+from strategies.targets import Stakes
+from strategies.trader import Trader
 
 Engine = Literal["backtrader", "fast"]
 ENGINES = ("backtrader", "fast")
@@ -47,9 +50,7 @@ def backtest(
     if engine not in ENGINES:
         raise InputError(f"Unknown engine '{engine}'. {hint(engine, ENGINES)}")
     settings = settings or Settings()
-    data = settings.data
-    markets = data.markets() if markets is None else markets
-    replay = prepare(settings, markets, data.conversion_markets(), data.factor_series())
+    replay = prepare(settings, History.read(settings.data, markets))
     return run_replay(settings, replay, engine, workers or Serial(), progress, diagnose=diagnose)
 
 
@@ -63,19 +64,19 @@ def run_replay(
     diagnose: bool,
 ) -> Result:
     """`backtest` on history that has been read and prepared already."""
-    found = _forecast(settings, replay.legs, diagnose, workers, progress)
-    signals = tuple(leg.signals for leg in found)
-    diagnostics = tuple(leg.diagnostics for leg in found if leg.diagnostics is not None)
-    run = run_fast
+    found = _forecast(settings, replay.instruments, diagnose, workers, progress)
+    signals = tuple(one.signals for one in found)
+    diagnostics = tuple(one.diagnostics for one in found if one.diagnostics is not None)
+    run: Callable[[Replay, Trader, Stakes, Progress], Trading] = run_fast
     if engine == "backtrader":
         from backtests.harness.run import run_backtrader
 
         run = run_backtrader
-    trading = run(replay, replay.open_account(settings), replay.stakes(signals), progress)
+    trading = run(replay, replay.new_trader(settings), replay.stakes(signals), progress)
     return Result(settings, engine, replay, signals, trading, diagnostics)
 
 
-class _LegSignals(NamedTuple):
+class _Forecasted(NamedTuple):
     signals: Signals
     diagnostics: Diagnostics | None
 
@@ -87,34 +88,40 @@ class _Forecasting:
     diagnose: bool
 
     def signals(
-        self, leg: Leg, source: DensitySource = local_densities, progress: Progress = silent
-    ) -> _LegSignals:
-        settings, diagnostics = self.settings, Diagnostics(leg.bars) if self.diagnose else None
-        parts, done, stage = [], 0, f"Forecasting {leg.instrument}"
-        progress(stage, done, len(leg.bars))
-        for piece in source(settings.model, leg.series, leg.start):
-            bars = leg.bars[done : done + len(piece)]
-            situation = situation_of(settings, bars, leg.tariff, self.instruments)
+        self,
+        one: InstrumentData,
+        source: DensitySource = local_densities,
+        progress: Progress = silent,
+    ) -> _Forecasted:
+        settings, diagnostics = self.settings, Diagnostics(one.bars) if self.diagnose else None
+        parts, done, stage = [], 0, f"Forecasting {one.instrument}"
+        progress(stage, done, len(one.bars))
+        for piece in source(settings.model, one.series, one.start):
+            situation = one.situation(settings, self.instruments, slice(done, done + len(piece)))
             parts.append(settings.rule.signals(piece, situation))
-            parts[-1].check_finite(bars.times)
+            parts[-1].check_finite(situation.times)
             if diagnostics is not None:
                 diagnostics.observe(piece)
             done += len(piece)
-            progress(stage, done, len(leg.bars))
-        return _LegSignals(Signals.concatenate(parts), diagnostics)
+            progress(stage, done, len(one.bars))
+        return _Forecasted(Signals.concatenate(parts), diagnostics)
 
 
 def _forecast(
-    settings: Settings, legs: Sequence[Leg], diagnose: bool, workers: Workers, progress: Progress
-) -> list[_LegSignals]:
-    job = _Forecasting(settings, len(legs), diagnose)
-    divisible = any(is_divisible(settings.model, len(leg.series)) for leg in legs)
-    if divisible or len(legs) == 1 or workers.size == 1:
-        return [job.signals(leg, densities_on(workers), progress) for leg in legs]
+    settings: Settings,
+    traded: Sequence[InstrumentData],
+    diagnose: bool,
+    workers: Workers,
+    progress: Progress,
+) -> list[_Forecasted]:
+    job = _Forecasting(settings, len(traded), diagnose)
+    divisible = any(is_divisible(settings.model, len(one.series)) for one in traded)
+    if divisible or len(traded) == 1 or workers.size == 1:
+        return [job.signals(one, densities_on(workers), progress) for one in traded]
     # State runs from bar to bar, so the only exact split is by instrument.
-    found: list[_LegSignals] = []
-    progress("Forecasting", 0, len(legs))
-    for outcome in workers.ordered(_Forecasting.signals, job, legs):
+    found: list[_Forecasted] = []
+    progress("Forecasting", 0, len(traded))
+    for outcome in workers.ordered(_Forecasting.signals, job, traded):
         found.append(outcome)
-        progress("Forecasting", len(found), len(legs))
+        progress("Forecasting", len(found), len(traded))
     return found

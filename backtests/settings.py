@@ -7,20 +7,23 @@ from typing import Any, Self
 
 import tomli_w
 
-from backtests.account.costs import Costs
-from backtests.account.settings import AccountSettings
+from backtests.costs.settings import Costs
 from backtests.data.selection import FILE_LISTS, DataSettings
 from forecasting.errors import InputError, hint
 from forecasting.forecaster import Forecaster
 from forecasting.partitions.partition import Partition
 from forecasting.tables import build, to_table
+from strategies.execution import ExecutionSettings
 from strategies.guards import Guards
+from strategies.portfolio.settings import AccountSettings
 from strategies.rules.published import PublishedRule
 from strategies.rules.registry import build_rule, rule_table
 from strategies.rules.rule import Rule
 
 # Raised when a release changes what a stored file means; older files must then be migrated.
-FORMAT = 1
+FORMAT = 2
+# Keys that format 1 lacked, with the values that keep its meaning.
+FORMER_MEANINGS = {("costs", "file_spread"): False, ("account", "asset_class"): "crypto"}
 
 _BUILDERS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
     "model": build,
@@ -29,7 +32,23 @@ _BUILDERS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
     "costs": lambda table: Costs.from_table(table, "costs"),
     "guards": lambda table: Guards.from_table(table, "guards"),
     "data": lambda table: DataSettings.from_table(table, "data"),
+    "execution": lambda table: ExecutionSettings.from_table(table, "execution"),
 }
+
+
+def migrated(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables in today's format, without its number. Tables that state none are in it."""
+    tables = dict(tables)
+    version = tables.pop("format", FORMAT)
+    if version not in range(1, FORMAT + 1):
+        raise InputError(
+            f"These settings have format {version!r}, and this version reads format {FORMAT}. "
+            "Upgrade entropip."
+        )
+    for (group, key), value in FORMER_MEANINGS.items() if version == 1 else ():
+        if isinstance(table := tables.get(group, {}), Mapping):
+            tables[group] = {key: value, **table}
+    return tables
 
 
 @dataclass(frozen=True)
@@ -46,6 +65,7 @@ class Settings:
     costs: Costs = field(default_factory=Costs)
     guards: Guards = field(default_factory=Guards)
     data: DataSettings = field(default_factory=DataSettings)
+    execution: ExecutionSettings = field(default_factory=ExecutionSettings)
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any]) -> Self:
@@ -53,14 +73,7 @@ class Settings:
 
     def with_tables(self, tables: Mapping[str, Any]) -> Self:
         """A copy in which each of `tables` takes the place of that whole group of settings."""
-        tables = dict(tables)
-        version = tables.pop("format", FORMAT)
-        if version != FORMAT:
-            raise InputError(
-                f"These settings have format {version!r}, and this version reads format {FORMAT}. "
-                "Upgrade entropip."
-            )
-        names = list(_BUILDERS)
+        tables, names = migrated(tables), list(_BUILDERS)
         for name, table in tables.items():
             if name not in names:
                 raise InputError(f"Unknown group of settings '{name}'. {hint(name, names)}")
@@ -71,7 +84,7 @@ class Settings:
     def to_tables(self) -> dict[str, Any]:
         """Every setting, such that `from_tables` gives them back in any folder."""
         tables = {"format": FORMAT, "model": to_table(self.model), "rule": rule_table(self.rule)}
-        groups = {name: getattr(self, name) for name in ("account", "costs", "guards", "data")}
+        groups = {name: getattr(self, name) for name in _BUILDERS if name not in tables}
         plain = {
             name: group.model_dump(mode="json", by_alias=True, exclude_none=True)
             for name, group in groups.items()

@@ -76,7 +76,7 @@ def _ready_made(outcome: object, task: object) -> object:
 
 def messages(workers: Workers, trees: int) -> dict[str, float]:
     """Round trips of a real task and its real outcome, with nothing computed in between."""
-    from backtests.signals import piece_rows
+    from backtests.densities import piece_rows
 
     settings = forest_settings(trees)
     model, series = settings.model, settings.data.markets()[0].bars.series()

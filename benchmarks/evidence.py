@@ -15,7 +15,6 @@ from backtests.clock import parse_bound
 from backtests.data.bars import Market
 from backtests.data.ecb import ecb_market
 from backtests.data.reader import read_bars
-from backtests.instruments import Instrument
 from backtests.result import Result
 from backtests.run import backtest
 from backtests.settings import Settings
@@ -26,6 +25,7 @@ from backtests.studies.evaluation import Evaluation, evaluate
 from benchmarks.measure import market_file
 from forecasting import Series, build, scoring
 from forecasting.arrays import Floats, Ints
+from strategies.instruments.instrument import Instrument
 
 Rows = Iterator[Sequence[object]]
 
@@ -151,7 +151,7 @@ def profits() -> Rows:
         row = [label, f"`{profile}`"]
         for start in (None, "2017"):
             results = [traded(preset, profile, *names, start=start) for preset in reversed(PRESETS)]
-            bars = results[0].replay.legs[0].bars
+            bars = results[0].replay.instruments[0].bars
             held = yearly_sharpe(bars.times, bars.close) if len(names) == 1 else ""
             row += [*map(sharpe, results), held]
         yield row
@@ -168,9 +168,9 @@ def fragility() -> Rows:
         result = traded("adaptive", usual_profile(name), name)
         summary, growth = result.summary, result.trading.equity[-1] / result.trading.equity[0]
         yearly = growth ** (bars_per_year(result.replay.times) / summary.bars) - 1
-        late, calm = artefacts.one_bar_later(result), artefacts.without_rollover(result)
-        figures = [one.net_t for one in (artefacts.Profit.of(result.trading), late, calm)]
-        figures += [artefacts.break_even_bp(result)]
+        checked = result.artefact_checks
+        figures = [one.net_t for one in (checked.tested, checked.later, checked.calm)]
+        figures += [artefacts.break_even_bp(result.trading)]
         shares = f"{yearly:.1%}", f"{summary.max_drawdown:.1%}"
         yield name, *shares, *(f"{x:.2f}" for x in (summary.orders / summary.bars, *figures))
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from backtesting import Backtest, Strategy
 
-from backtests.engines.fast import run_fast
-from backtests.replay import prepare
 from backtests.result import Result
 from backtests.run import backtest
 from backtests.settings import Settings
+from backtests.simulation.engine import run_fast
+from backtests.simulation.preparation import History, prepare
 from benchmarks.commands import run_python, with_bytecode
 from benchmarks.measure import best_seconds, market_file, show
 
@@ -44,7 +44,7 @@ def against_backtesting_py() -> None:
     )
     markets = settings.data.markets()
     result = backtest(settings, markets, engine="fast", diagnose=False)
-    bars = result.replay.legs[0].bars
+    bars = result.replay.instruments[0].bars
     # backtesting.py skips its first bar, so it gets that one twice.
     rows = np.append(0, np.arange(len(bars)))
     columns = {name.title(): getattr(bars, name)[rows] for name in ("open", "high", "low", "close")}
@@ -60,8 +60,8 @@ def against_backtesting_py() -> None:
         equities["theirs"] = statistics["Equity Final [$]"]
 
     def ours() -> None:
-        replay = prepare(settings, markets)
-        trading = run_fast(replay, replay.open_account(settings), replay.stakes(result.signals))
+        replay = prepare(settings, History(tuple(markets)))
+        trading = run_fast(replay, replay.new_trader(settings), replay.stakes(result.signals))
         finished = Result(settings, "fast", replay, result.signals, trading)
         equities["ours"] = finished.summary.final_equity
 

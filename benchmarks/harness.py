@@ -40,7 +40,7 @@ def main() -> None:
     settings = Settings.from_tables(tables)
     markets = settings.data.markets()
     result = backtest(settings, markets, diagnose=False)
-    given = (result.replay.legs[0].bars, result.trading.units[:, 0], capital)
+    given = (result.replay.instruments[0].bars, result.trading.units[:, 0], capital)
     difference = abs(stock_equity(*given, observers=False) - result.summary.final_equity)
     ours, stock, bare = best_seconds(
         lambda: backtest(settings, markets, diagnose=False),

@@ -57,19 +57,19 @@ def against_vectorbt() -> None:
     import vectorbt
 
     from backtests import Grid, Settings, backtest, sweep
-    from backtests.engines.fast import run_fast
     from backtests.overrides import with_overrides
+    from backtests.simulation.engine import run_fast
 
     settings = Settings.from_tables(TABLES | {"data": {"files": [str(market_file("EURUSD_H1"))]}})
     markets, grid = settings.data.markets(), Grid.parse(RULES)
     first = backtest(settings, markets, engine="fast", diagnose=False)
-    replay, bars = first.replay, first.replay.legs[0].bars
+    replay, bars = first.replay, first.replay.instruments[0].bars
     index = pd.to_datetime(bars.times)
 
     def orders(row: int) -> np.ndarray:
         varied = Settings.from_tables(with_overrides(TABLES, grid[row]))
         stakes = replay.stakes([varied.rule.restake(first.signals[0])])
-        units = run_fast(replay, replay.open_account(varied), stakes).units[:, 0]
+        units = run_fast(replay, replay.new_trader(varied), stakes).units[:, 0]
         return np.where(units == 0, np.nan, units)
 
     def theirs(begin: int) -> tuple[np.ndarray, float, float]:

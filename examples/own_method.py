@@ -9,7 +9,7 @@ Run this file, or use them from this folder:
 import numpy as np
 from pydantic import Field
 
-from forecasting import Density, Forecaster, Series, SymbolModel, build
+from entropip import Density, Forecaster, Series, SymbolModel, build
 
 
 class FadingCounts(SymbolModel):

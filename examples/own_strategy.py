@@ -6,8 +6,7 @@ holds for a day. backtrader's own broker keeps the books here.
 
 import backtrader as bt
 
-from backtests import Settings
-from backtests.harness import BarsFeed, DensityIndicator
+from entropip import BarsFeed, DensityIndicator, Settings
 
 
 class FadeSurprises(bt.Strategy):

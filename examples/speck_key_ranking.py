@@ -11,9 +11,8 @@ import argparse
 
 import numpy as np
 
+from entropip import Markov, weighted_statistic
 from forecasting.arrays import Floats, Ints
-from forecasting.randomness import weighted_statistic
-from forecasting.symbols import Markov
 
 MASK = 0xFFFF
 FULL_ROUNDS = 22

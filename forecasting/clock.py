@@ -7,8 +7,12 @@ import numpy as np
 from forecasting.arrays import Ints
 
 NEW_YORK = "America/New_York"
-HOUR = 3_600 * 10**9
+SECOND = 10**9
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+WEEK = 7 * DAY
+NEVER = 2**63 - 1
 _HOURS_A_BLOCK = 1024
 _LAST_BLOCK = 2**63 - _HOURS_A_BLOCK * HOUR
 
@@ -19,17 +23,17 @@ def new_york_clock(times: Ints) -> Ints:
         # Bar by bar, pandas would cost more than the forecast. Clocks change on whole hours.
         block, hour = divmod(int(times[0]) // HOUR, _HOURS_A_BLOCK)
         return times + int(_offsets(block)[hour])
-    return _converted(times)
+    return local_clock(times, NEW_YORK)
 
 
 @lru_cache(maxsize=8)
 def _offsets(block: int) -> Ints:
     hours = (block * _HOURS_A_BLOCK + np.arange(_HOURS_A_BLOCK, dtype=np.int64)) * HOUR
-    return _converted(hours) - hours
+    return local_clock(hours, NEW_YORK) - hours
 
 
-def _converted(times: Ints) -> Ints:
+def local_clock(times: Ints, zone: str) -> Ints:
     import pandas as pd
 
-    local = pd.DatetimeIndex(times.view("datetime64[ns]"), tz="UTC").tz_convert(NEW_YORK)
+    local = pd.DatetimeIndex(times.view("datetime64[ns]"), tz="UTC").tz_convert(zone)
     return local.tz_localize(None).to_numpy().view(np.int64)

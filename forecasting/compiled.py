@@ -19,7 +19,7 @@ def compiled(function: F) -> F:
 
 def inlined(function: F) -> F:
     """Like `compiled`, for a small step of a hot loop: it is merged into its callers."""
-    return _compile(function, inline="always")
+    return _compile(function, forceinline=True, _nrt=False)
 
 
 def borrowing(function: F) -> F:

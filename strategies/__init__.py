@@ -1,4 +1,4 @@
-"""Densities in, stakes out: the trading rules and the risk limits."""
+"""Trading as backtests and the bot share it: rules, guards, instruments, orders, the portfolio."""
 
 from strategies.rules.cost_aware import CostAwareRule
 from strategies.rules.published import PublishedRule

@@ -2,12 +2,14 @@
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
 
+import numpy as np
 from pydantic import Field
 
+from forecasting.arrays import Records
 from forecasting.compiled import inlined
 from forecasting.settings import Frozen
+from strategies.records import Record, layout
 from strategies.rules.rule import BASIS_POINTS
 
 
@@ -24,6 +26,7 @@ class Reason(IntEnum):
     DRAWDOWN = 7
     RUIN = 8
     PAUSED = 9
+    TOO_SMALL = 10
 
 
 EXPLANATIONS = {
@@ -37,18 +40,16 @@ EXPLANATIONS = {
     Reason.DRAWDOWN: "The drawdown reached guards.max_drawdown, so trading has stopped.",
     Reason.RUIN: "Equity fell to zero or below, so trading has ended.",
     Reason.PAUSED: "Trading is paused: no new signal is taken.",
+    Reason.TOO_SMALL: "The position would be under the instrument's lot_step or min_size.",
 }
 
 
-class Limits(NamedTuple):
-    """`Guards` for compiled code, with infinity for a guard that is off."""
-
-    position: float
-    daily_loss: float
-    drawdown: float
-    spread: float
-    jump: float
-    stale_bars: float
+# The limits, with infinity for one that is off, and what they are measured from. `stop` is the
+# `Reason` that keeps the account flat, if any.
+RISK = layout(
+    "max_position max_daily_loss max_drawdown max_spread max_jump max_stale_bars peak day_equity",
+    small="day stop paused",
+)
 
 
 class Guards(Frozen):
@@ -61,15 +62,41 @@ class Guards(Frozen):
     max_jump: float | None = Field(default=None, gt=0)
     max_stale_bars: int | None = Field(default=None, ge=1)
 
-    def limits(self) -> Limits:
-        return Limits(
-            self.max_position or math.inf,
-            self.max_daily_loss or math.inf,
-            self.max_drawdown or math.inf,
-            (self.max_spread_bp or math.inf) / BASIS_POINTS,
-            self.max_jump or math.inf,
-            float(self.max_stale_bars or math.inf),
-        )
+    def record(self, capital: float) -> Records:
+        risk: Records = np.zeros(1, RISK)
+        for name in (
+            "max_position",
+            "max_daily_loss",
+            "max_drawdown",
+            "max_jump",
+            "max_stale_bars",
+        ):
+            risk[name] = getattr(self, name) or math.inf
+        # An order carries this one, and there 0 is no limit.
+        risk["max_spread"] = (self.max_spread_bp or 0.0) / BASIS_POINTS
+        risk["peak"] = risk["day_equity"] = capital
+        return risk
+
+
+@inlined
+def begin_day(risk: Record, day: int, equity: float) -> None:
+    if day != risk.day:
+        risk.day, risk.day_equity = day, equity
+        if risk.stop == Reason.DAILY_LOSS.value:
+            risk.stop = Reason.NONE.value
+
+
+@inlined
+def check_losses(risk: Record, equity: float, doubtful: bool) -> None:
+    """Stop the account if a limit is reached. A `doubtful` price sets no peak and trips none."""
+    if equity <= 0:
+        risk.stop = Reason.RUIN.value
+    elif risk.stop != Reason.RUIN.value and not doubtful:
+        risk.peak = max(risk.peak, equity)
+        if has_lost(equity, risk.peak, risk.max_drawdown):
+            risk.stop = Reason.DRAWDOWN.value
+        elif not risk.stop and has_lost(equity, risk.day_equity, risk.max_daily_loss):
+            risk.stop = Reason.DAILY_LOSS.value
 
 
 @inlined

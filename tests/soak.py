@@ -38,7 +38,8 @@ class Tally:
 
 
 def soak(new_database, kills, seed=0):
-    settings, markets = quick(guards={"max_daily_loss": 0.003}), two_markets(_BARS)
+    exits = {"stop_loss_pips": 20, "trailing_stop_pips": 30}
+    settings, markets = quick(guards={"max_daily_loss": 0.003}, rule=exits), two_markets(_BARS)
     unbroken = new_database()
     replayer(unbroken, settings, markets).run()
     expected, tally, rng = end_state(unbroken), Tally(), random.Random(seed)

@@ -10,7 +10,7 @@ import pytest
 
 from backtests.clock import HOUR
 from backtests.data.bars import Bars, Market
-from backtests.instruments import Instrument
+from strategies.instruments.instrument import Instrument
 
 
 @dataclass
@@ -48,6 +48,12 @@ def random_market(name="EUR/USD", count=900, seed=0, price=1.1, volatility=0.001
     closes = price * np.exp(np.cumsum(volatility * rng.standard_t(4, count)))
     opens = np.concatenate([[price], closes[:-1]]) * np.exp(rng.normal(0, volatility / 10, count))
     return Market(Instrument.parse(name), make_bars(closes, opens, **options))
+
+
+def ohlc_bars(rows, start="2024-01-08", timeframe=HOUR, **more):
+    """From rows of open, high, low and close."""
+    columns = np.array(rows, float).T.copy()
+    return Bars(at(start) + timeframe * np.arange(len(rows)), *columns, timeframe, **more)
 
 
 def write_bars(path, bars):

@@ -1,26 +1,34 @@
 """Price history in the one form that the rest of the product sees."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from backtests.clock import DAY, iso
-from backtests.instruments import Instrument
-from forecasting.arrays import Floats, Ints
+from backtests.clock import DAY, MINUTE, iso
+from forecasting.arrays import Bools, Floats, Ints
 from forecasting.errors import InputError
 from forecasting.series import Series
+from strategies.instruments.instrument import Instrument
 
-_COLUMNS = ("times", "open", "high", "low", "close", "spread", "volume")
+SPREADS = ("spread", "high_spread", "low_spread", "close_spread")
+_COLUMNS = ("times", "open", "high", "low", "close", "volume", *SPREADS)
 
 
 @dataclass(frozen=True, eq=False)
 class Bars:
     """Bars in strictly rising time. `times` are their starts and `timeframe` their length.
 
-    `spread` is ask minus bid in price units. With `closes_only`, each open is the close before.
-    `notes` say how the bars were read and what was dropped or repaired.
+    Args:
+        spread: Ask minus bid in price units, at the open; with `closes_only`, at the close.
+            `high_spread`, `low_spread` and `close_spread` are those of a file with both sides.
+        closes_only: Each open is the close before.
+        notes: How the bars were read, and what was dropped or repaired.
+        finer: The shorter bars, or ticks with a `timeframe` of 0, of which these were built.
+            Orders fill on them.
+        fixing: For daily reference rates, how long after midnight UTC each was fixed.
+        least_spread: As in MetaTrader, the prices are bids and `spread` is each bar's least.
     """
 
     times: Ints
@@ -33,6 +41,13 @@ class Bars:
     volume: Floats | None = None
     closes_only: bool = False
     notes: tuple[str, ...] = field(default=())
+    _: KW_ONLY
+    high_spread: Floats | None = None
+    low_spread: Floats | None = None
+    close_spread: Floats | None = None
+    finer: "Bars | None" = None
+    fixing: int | None = None
+    least_spread: bool = False
 
     @classmethod
     def from_closes(cls, times: Ints, closes: ArrayLike, timeframe: int | None = None) -> Self:
@@ -44,11 +59,32 @@ class Bars:
     def __len__(self) -> int:
         return len(self.times)
 
-    def __getitem__(self, rows: slice) -> Self:
+    def __getitem__(self, rows: slice | Ints | Bools) -> Self:
         columns: dict[str, Any] = {
             name: column[rows] for name in _COLUMNS if (column := getattr(self, name)) is not None
         }
         return replace(self, **columns)
+
+    @property
+    def ends(self) -> Ints:
+        """When each close was known. A bar is over once the next has begun."""
+        ends = self.times + (self.fixing or self.timeframe)
+        np.minimum(ends[:-1], self.times[1:], out=ends[:-1])
+        return ends
+
+    @property
+    def starts(self) -> Ints:
+        """When each open held."""
+        return np.append(self.times[:1], self.ends[:-1]) if self.closes_only else self.times
+
+    @property
+    def finest(self) -> "Bars":
+        return self if self.finer is None else self.finer
+
+    @property
+    def closing_spread(self) -> Floats | None:
+        """The latest spread that is known at each close."""
+        return self.spread if self.close_spread is None else self.close_spread
 
     def between(self, first: int, last: int) -> Self:
         """The bars that start from `first` to `last`, both inclusive."""
@@ -64,7 +100,7 @@ class Bars:
         """Refuse bars that no account can be run on."""
         if not len(self):
             raise InputError(f"{name} has no bars.")
-        backwards = np.flatnonzero(np.diff(self.times) <= 0)
+        backwards = np.flatnonzero(np.diff(self.times) < min(self.timeframe, 1))
         if len(backwards):
             raise InputError(f"{name} is out of order at {iso(self.times[backwards[0] + 1])}.")
         for prices in (self.close, self.open):
@@ -74,6 +110,8 @@ class Bars:
                     f"{name} has the price {prices[wrong[0]]:g} at {iso(self.times[wrong[0]])}. "
                     "Prices must be positive and finite."
                 )
+        if self.finer is not None:
+            self.finer.check_tradable(name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,3 +133,13 @@ def usual_step(times: Ints) -> int:
         return int(middle)
     steps, counts = np.unique(steps, return_counts=True)
     return int(steps[counts.argmax()])
+
+
+def bar_length(times: Ints) -> int:
+    """In a thin market most bars are missing, and the commonest step is longer than a bar."""
+    length = usual_step(times)
+    steps = np.diff(times[:10_000])
+    if 2 * np.count_nonzero(steps % length) <= len(steps) or length >= 28 * DAY:
+        return length
+    common = int(np.gcd.reduce(steps))
+    return length if common % MINUTE else common

@@ -1,11 +1,12 @@
 """From rows in the order of time to bars: ticks, duplicates and prices that are left out."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from backtests.clock import DAY, HOUR, MINUTE, SECOND, iso
-from backtests.data.bars import Bars, usual_step
+from backtests.data.bars import SPREADS, Bars, bar_length, usual_step
 from backtests.data.job import Job, counted
 from backtests.data.resampling import aggregate, resample
 from backtests.data.rows import Rows
@@ -24,7 +25,7 @@ def build_bars(rows: Rows, job: Job, *, names_the_end: bool) -> Bars:
         return _from_ticks(rows, wanted, job)
     rows = _without_duplicates(rows, job)
     assert rows.times is not None
-    length = _length(rows.times) if "open" in rows.values else usual_step(rows.times)
+    length = bar_length(rows.times) if "open" in rows.values else usual_step(rows.times)
     times = _starts(rows.times, length, job, names_the_end)
     values = _completed(rows, job)
     if "open" in values:
@@ -32,7 +33,10 @@ def build_bars(rows: Rows, job: Job, *, names_the_end: bool) -> Bars:
     else:
         job.steps.append("Closes only: each bar opens at the close before it.")
         bars = Bars.from_closes(times, values["close"], length)
-    bars = replace(bars, spread=values.get("spread"), volume=values.get("volume"))
+    extras: dict[str, Any] = {name: values.get(name) for name in (*SPREADS, "volume")}
+    is_daily = length == DAY and bars.closes_only and not (times % DAY).any()
+    fixing = job.fixing if is_daily else None
+    bars = replace(bars, **extras, fixing=fixing, least_spread=job.least_spread)
     return bars if wanted is None else resample(bars, wanted, job)
 
 
@@ -90,16 +94,6 @@ def _without_duplicates(rows: Rows, job: Job) -> Rows:
             f"later of each.{hint}"
         )
     return rows[np.append(rows.times[1:] != rows.times[:-1], True)]
-
-
-def _length(times: Ints) -> int:
-    """In a thin market most bars are missing, and the commonest step is longer than a bar."""
-    length = usual_step(times)
-    steps = np.diff(times[:10_000])
-    if 2 * np.count_nonzero(steps % length) <= len(steps) or length >= 28 * DAY:
-        return length
-    common = int(np.gcd.reduce(steps))
-    return length if common % MINUTE else common
 
 
 def _starts(times: Ints, length: int, job: Job, names_the_end: bool) -> Ints:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 
 from backtests.data.options import ReadOptions
-from backtests.instruments import Instrument
 from forecasting.errors import InputError
+from strategies.instruments.instrument import Instrument
 
 _LISTED = 8
 _QUOTED = 40
@@ -17,12 +17,15 @@ class Job:
     """`steps` say how the file was read, and `notes` what was dropped, repaired or assumed.
 
     `instrument` is the one that the user or the file's name gives, or else one named inside.
+    `fixing` and `least_spread` are those of `Bars`, once the file has shown them.
     """
 
     options: ReadOptions
     instrument: Instrument | None = None
     steps: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    fixing: int | None = None
+    least_spread: bool = False
 
     def choose(self, kind: str, names: Sequence[str]) -> str:
         """One of several sheets, files or symbols, by `--part` or else by the instrument."""
@@ -34,6 +37,7 @@ class Job:
             chosen = chosen or [name for name in names if part in name.casefold()]
         else:
             chosen = [name for name in names if self.is_about(name)]
+            chosen = chosen or [name for name in names if self._is_alike(name)]
         if len(chosen) != 1:
             raise InputError(f"It holds several {kind}s: {listed(names)}. Choose one with --part.")
         if len(names) > 1:
@@ -43,6 +47,10 @@ class Job:
 
     def is_about(self, name: str) -> bool:
         return self.instrument is not None and Instrument.guess(name) == self.instrument
+
+    def _is_alike(self, name: str) -> bool:
+        named = Instrument.guess(name)
+        return bool(self.instrument and named and named.currencies == self.instrument.currencies)
 
 
 def _short_names(name: str) -> tuple[str, ...]:

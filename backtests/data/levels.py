@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from backtests.instruments import Instrument
 from forecasting.arrays import Floats
+from strategies.instruments.instrument import Instrument
 
 # Units for one dollar, with a wide margin around what has been seen since rates were floated.
 _PER_DOLLAR = {
@@ -71,5 +71,5 @@ def _typical(prices: Floats) -> float:
 
 
 def _range(instrument: Instrument) -> tuple[float, float]:
-    base, quote = _PER_DOLLAR.get(instrument.base), _PER_DOLLAR.get(instrument.quote)
+    base, quote = map(_PER_DOLLAR.get, instrument.currencies)
     return (quote[0] / base[1], quote[1] / base[0]) if base and quote else (0, np.inf)

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from backtests.clock import DAY, HOUR, iso, new_york_clock
+from backtests.clock import DAY, HOUR, WEEK, iso, new_york_clock
 from backtests.data.bars import Bars
 from backtests.data.job import counted
-from backtests.data.timeframes import WEEK
-from backtests.instruments import Instrument
 from forecasting.arrays import Bools, Ints
+from strategies.instruments.instrument import Instrument
 
 _SPIKE = 25
 _UNDONE_SPIKE = 10

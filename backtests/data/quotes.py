@@ -50,9 +50,10 @@ def _mids(values: dict[str, Floats], times: Ints | None, job: Job) -> dict[str, 
         _carry_forward(values["bid close"][::step], values["ask close"][::step], job)
     sides = {name: (values[f"bid {name}"], values[f"ask {name}"]) for name in names}
     mids = {name: _tidy((bid + ask) / 2, bid) for name, (bid, ask) in sides.items()}
-    bid, ask = sides[names[0]]
+    spreads = {f"{name}_spread": _tidy(ask - bid, bid) for name, (bid, ask) in sides.items()}
+    spreads["spread"] = spreads.pop(f"{names[0]}_spread")
     volume = {"volume": values["volume"]} if "volume" in values else {}
-    return mids | {"spread": _tidy(ask - bid, bid)} | volume
+    return mids | spreads | volume
 
 
 def _carry_forward(bids: Floats, asks: Floats, job: Job) -> None:
@@ -91,6 +92,7 @@ def _spread_unit(
     if not (spread % 1).any() and (too_wide or terminal or "points" in words or "<" in column.name):
         if (decimals := _decimals(values, columns)) is not None:
             job.steps.append(f"The spread is in points of {10.0**-decimals:.{decimals}f}.")
+            job.least_spread = terminal or "<" in column.name
             return 10.0**-decimals
     elif not too_wide:
         return 1

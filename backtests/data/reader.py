@@ -13,16 +13,18 @@ from backtests.data.building import build_bars
 from backtests.data.cells.dates import looks_like_date
 from backtests.data.columns.names import meaning_of
 from backtests.data.columns.times import Timing
+from backtests.data.fixings import fixing_of
 from backtests.data.job import Job, quoted
+from backtests.data.joining import Timed
 from backtests.data.levels import misfit
 from backtests.data.oddities import faults
 from backtests.data.options import ReadOptions
 from backtests.data.rows import Rows, read_rows
 from backtests.data.sources.loading import Source, load_table, source_name
 from backtests.data.timeline import in_order
-from backtests.instruments import Instrument
 from forecasting.errors import InputError
 from forecasting.series import Series
+from strategies.instruments.instrument import Instrument
 
 __all__ = ["ReadOptions", "read_bars", "read_series"]
 
@@ -76,19 +78,26 @@ def read_series(
     source: Source, options: ReadOptions | None = None, instrument: Instrument | None = None
 ) -> Series:
     """Any series: its values may be negative and need no times. Notes are logged as warnings."""
+    return read_timed(source, options, instrument).series
+
+
+def read_timed(
+    source: Source, options: ReadOptions | None = None, instrument: Instrument | None = None
+) -> Timed:
+    """As `read_series`, with when each value was known."""
     with _reading(source, options, instrument) as job:
         rows, timing = read_rows(load_table(source, job), job)
         if timing is not None:
-            series = _bars(rows, timing, job, strict=False).series()
+            timed = Timed.of(_bars(rows, timing, job, strict=False))
         elif job.options.timeframe:
             raise InputError("It has no times, so --timeframe cannot apply.")
         else:
-            series = Series(rows.values["close"])
+            timed = Timed(Series(rows.values["close"]))
             if unread := _unread_dates(rows):
                 job.notes.append(f"{unread} The rows were taken in the file's order.")
     for note in job.notes:
         logging.getLogger(__name__).warning("Note: %s: %s", Path(source_name(source)).name, note)
-    return series
+    return timed
 
 
 @contextmanager
@@ -99,7 +108,8 @@ def _reading(
     try:
         # Absurd numbers in a damaged file overflow, and are reported by their effect.
         with np.errstate(all="ignore"):
-            yield Job(options or ReadOptions(), instrument or Instrument.guess(Path(name).name))
+            named = instrument or Instrument.guess(Path(name).name)
+            yield Job(options or ReadOptions(), named, fixing=fixing_of([Path(name).name]))
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
     except MemoryError:
@@ -115,6 +125,7 @@ def _unread_dates(rows: Rows) -> str | None:
 
 
 def _bars(rows: Rows, timing: Timing, job: Job, strict: bool) -> Bars:
+    job.fixing = job.fixing or fixing_of(column.title for column in rows.table.columns)
     bars = build_bars(in_order(rows, timing, job), job, names_the_end=timing.names_the_end)
     job.notes += faults(bars)
     if job.instrument is not None and (odd := misfit(bars.close, job.instrument)):

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from backtests.clock import DAY, iso
+from backtests.clock import DAY, WEEK, iso
 from backtests.data.bars import Bars
 from backtests.data.job import Job, counted
-from backtests.data.timeframes import WEEK, timeframe_name
+from backtests.data.timeframes import timeframe_name
 from forecasting.errors import InputError
 
 _FIRST_MONDAY = 4 * DAY
@@ -29,10 +29,7 @@ def resample(bars: Bars, length: int, job: Job) -> Bars:
         job.notes.append(f"The first {wanted} bar is incomplete: data begin {iso(bars.times[0])}.")
     if (end := bars.times[-1] + bars.timeframe) < longer.times[-1] + length:
         job.notes.append(f"The last {wanted} bar is incomplete: data end {iso(end)}.")
-    if not bars.closes_only:
-        return longer
-    closes = Bars.from_closes(longer.times, longer.close, length)
-    return replace(closes, spread=longer.spread, volume=longer.volume)
+    return longer
 
 
 def aggregate(bars: Bars, length: int) -> Bars:
@@ -45,13 +42,14 @@ def aggregate(bars: Bars, length: int) -> Bars:
     if bars.timeframe:
         # Bars that lie off the grid move it with them, so that no close is known too early.
         times += (bars.times[last] - times) % bars.timeframe
-    return Bars(
-        times,
-        bars.open[first],
-        np.maximum.reduceat(bars.high, first),
-        np.minimum.reduceat(bars.low, first),
-        bars.close[last],
-        length,
-        None if bars.spread is None else bars.spread[first],
-        None if bars.volume is None else np.add.reduceat(bars.volume, first),
-    )
+    spread, closing = bars.spread, bars.closing_spread
+    closing = None if closing is None else closing[last]
+    if bars.closes_only:
+        longer = replace(Bars.from_closes(times, bars.close[last], length), spread=closing)
+    else:
+        high, low = np.maximum.reduceat(bars.high, first), np.minimum.reduceat(bars.low, first)
+        prices = (bars.open[first], high, low, bars.close[last])
+        spread = None if spread is None else spread[first]
+        longer = Bars(times, *prices, length, spread, close_spread=closing)
+    volume = None if bars.volume is None else np.add.reduceat(bars.volume, first)
+    return replace(longer, volume=volume, finer=bars.finest, least_spread=bars.least_spread)

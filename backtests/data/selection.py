@@ -13,29 +13,31 @@ from backtests.clock import NEVER, parse_bound
 from backtests.data.bars import Market
 from backtests.data.ecb import DEFAULT_INSTRUMENTS, ecb_market
 from backtests.data.job import Job
-from backtests.data.joining import overlap_notes, with_others
+from backtests.data.joining import Timed, overlap_notes, with_others
 from backtests.data.options import ReadOptions
-from backtests.data.reader import read, read_series
+from backtests.data.rates import Rates, read_rates
+from backtests.data.reader import read, read_timed
 from backtests.data.resampling import resample
 from backtests.data.timeframes import parse_timeframe
-from backtests.instruments import Instrument
 from forecasting.errors import InputError
 from forecasting.series import Series
+from strategies.instruments.instrument import Instrument
 
-FILE_LISTS = ("files", "conversions", "factors")
+FILE_LISTS = ("files", "conversions", "factors", "rates")
 
 
 class DataSettings(ReadOptions):
     """With no `files`, the `instruments` come from the ECB's rates.
 
     `conversions` give the account currency's rate for a cross, and `factors` are further series
-    for methods that read several. Neither is traded.
+    for methods that read several. Neither is traded. `rates` are tables of interest rates.
     """
 
     files: tuple[str, ...] = ()
     instruments: tuple[str, ...] = ()
     conversions: tuple[str, ...] = ()
     factors: tuple[str, ...] = ()
+    rates: tuple[str, ...] = ()
     start: str | None = Field(default=None, alias="from")
     end: str | None = Field(default=None, alias="to")
 
@@ -44,6 +46,11 @@ class DataSettings(ReadOptions):
     def _as_text(cls, value: object) -> object:
         """TOML makes a date or a number of a time that has no quotes."""
         return str(value) if isinstance(value, date) or type(value) is int else value
+
+    @field_validator("rates", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: object) -> object:
+        return [value] if isinstance(value, str) else value
 
     def period(self) -> tuple[int, int]:
         """The first and last time of interest, both inclusive."""
@@ -70,27 +77,33 @@ class DataSettings(ReadOptions):
         return [_market(file, self._common(), None) for file in self.conversions]
 
     def factor_series(self) -> list[Series]:
-        return [read_series(file, self._common()) for file in self.factors]
+        return [factor.series for factor in self.timed_factors()]
+
+    def timed_factors(self) -> list[Timed]:
+        return [read_timed(file, self._common()) for file in self.factors]
+
+    def interest_rates(self) -> Rates | None:
+        return read_rates(self.rates, self._common()) if self.rates else None
 
     def series(self) -> tuple[str, Series]:
         """The one series to forecast, up to `to`, and its name. Further ones become its others."""
         if self.files:
             instruments = [Instrument.parse(name) for name in self.instruments[: len(self.files)]]
             everything = [
-                read_series(f, self, one) for f, one in zip_longest(self.files, instruments)
+                read_timed(f, self, one) for f, one in zip_longest(self.files, instruments)
             ]
             name = Path(self.files[0]).name
         else:
             markets = self.markets()[: max(1, len(self.instruments))]
-            name, everything = str(markets[0].instrument), [one.bars.series() for one in markets]
-        series, others = everything[0], everything[1:] + self.factor_series()
-        joined = with_others(series, others)
-        if series.times is None or joined.times is None:
+            name, everything = str(markets[0].instrument), [Timed.of(one.bars) for one in markets]
+        main, others = everything[0], everything[1:] + self.timed_factors()
+        joined = with_others(main, others)
+        if joined.times is None:
             if self.start or self.end:
                 raise InputError(f"{name} has no times, so --from and --to cannot apply.")
             return name, joined
         end = self.period()[1]
-        for note in overlap_notes(series[: np.count_nonzero(series.times <= end)], others):
+        for note in overlap_notes(main.until(end), others):
             logging.getLogger(__name__).warning("Note: %s: %s", name, note)
         return name, joined[: np.count_nonzero(joined.times <= end)]
 

@@ -2,10 +2,9 @@
 
 import re
 
-from backtests.clock import DAY, HOUR, MINUTE, SECOND
+from backtests.clock import DAY, HOUR, MINUTE, SECOND, WEEK
 from forecasting.errors import InputError
 
-WEEK = 7 * DAY
 _UNITS = {"w": WEEK, "d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND}
 _UNIT = r"w(?:k|eeks?)?|d(?:ays?)?|h(?:r|ours?)?|m(?:in|inutes?)?|s(?:ec|econds?)?"
 _WORDS = {"hourly": "1h", "daily": "1d", "weekly": "1w"}

@@ -1,99 +1,96 @@
-"""A backtrader broker that keeps its books in our account.
+"""A backtrader broker in front of our simulated one.
 
 The stock broker leaves profit in the quote currency, has no margin limit on shorts, can refuse
-half of a reversal and clips slippage to the bar. So orders are settled here instead.
+half of a reversal and clips slippage to the bar. So orders are filled and booked by ours.
 """
 
 from collections import deque
 from typing import Any
 
 import backtrader as bt
-import numpy as np
 
-from backtests.account.account import Account
-from backtests.engines.trading import Trading
-from backtests.replay import Replay
+from backtests.simulation.engine import Simulation
+from strategies.orders.fill import Fill
+from strategies.orders.order import OrderStatus
+from strategies.portfolio.accounting import ROUNDING
 
 
-class AccountBroker(bt.BrokerBase):
-    """Fills each market order at its feed's next open. `step` is the current row of the tape."""
+class HarnessBroker(bt.BrokerBase):
+    """Each backtrader order stands for the blotter's order with its `number`.
 
-    def __init__(self, account: Account, replay: Replay) -> None:
+    `step` is the current row of the panel.
+    """
+
+    def __init__(self, simulation: Simulation) -> None:
         super().__init__()
-        self.account, self.replay, self.step = account, replay, -1
-        self.startingcash = self._value = account.equity
-        self._waiting: list[bt.Order] = []
+        self.simulation, self.step = simulation, -1
+        self._portfolio = simulation.trader.portfolio
+        self.startingcash = self._portfolio.equity
+        self._working: dict[int, bt.Order] = {}
         self._notifications: deque[bt.Order] = deque()
-        self._positions = [bt.Position() for _ in replay.legs]
+        self._positions = [bt.Position() for _ in simulation.replay.instruments]
         self._scheme = self.comminfo[None]
-        tape = replay.tape
-        self._spreads, self._rates = tape["spread"], tape["open_rate"]
-        self._financed = np.count_nonzero(tape["nights_before"], axis=1).tolist()
-        self._equity, self._paid = np.empty(len(tape)), np.empty(len(tape))
-        self._units, self._order_costs = np.zeros(tape.shape), np.zeros(tape.shape)
-
-    def trading(self) -> Trading:
-        books = (self._equity, self._paid, self._units, self._order_costs)
-        return Trading(*books, self.account.costs, self.account.stop)
 
     def getcash(self) -> float:
-        return float(self.account.ledger["cash"][0])
+        return self._portfolio.cash
 
     def getvalue(self, datas: object = None) -> float:
-        return self._value
+        return self._portfolio.equity
 
     def getposition(self, data: Any) -> bt.Position:
-        return self._positions[data.leg]
+        return self._positions[data.place]
 
-    def buy(self, owner: bt.Strategy, data: Any, size: float, **unused: object) -> bt.Order:
-        return self.submit(bt.BuyOrder(owner=owner, data=data, size=size))
+    def buy(self, owner: bt.Strategy, data: Any, size: float, **terms: Any) -> bt.Order:
+        return self._submit(bt.BuyOrder, owner, data, size, terms)
 
-    def sell(self, owner: bt.Strategy, data: Any, size: float, **unused: object) -> bt.Order:
-        return self.submit(bt.SellOrder(owner=owner, data=data, size=size))
-
-    def submit(self, order: bt.Order) -> bt.Order:
-        order.submit(self)
-        order.accept(self)
-        self._waiting.append(order)
-        return order
-
-    def get_orders_open(self, data: Any) -> list[bt.Order]:
-        return [order for order in self._waiting if order.p.data is data]
-
-    def cancel(self, order: bt.Order) -> None:
-        self._waiting.remove(order)
-        order.cancel()
+    def sell(self, owner: bt.Strategy, data: Any, size: float, **terms: Any) -> bt.Order:
+        return self._submit(bt.SellOrder, owner, data, size, terms)
 
     def get_notification(self) -> bt.Order | None:
         return self._notifications.popleft() if self._notifications else None
 
     def next(self) -> None:
-        self.step = step = self.step + 1
-        tape = self.replay.tape
-        if self._financed[step]:
-            self.account.open_bar(tape, step)
-        if self._waiting:
-            orders, self._waiting = self._waiting, []
-            # In the legs' order, so that sums round as they do in the fast engine.
-            for order in sorted(orders, key=lambda order: order.p.data.leg):
-                if len(order.p.data) > order.plen:
-                    self._execute(order)
-                else:
-                    self._waiting.append(order)
-        self._value, self._paid[step] = self.account.close_bar(self.replay.times[step], tape, step)
-        self._equity[step] = self._value
+        self.step += 1
+        simulation, booked = self.simulation, self.simulation.filled
+        simulation.pass_bar(self.step)
+        for place in range(booked, simulation.filled):
+            self._execute(Fill.of(simulation.fills[place]))
+        for record in simulation.trader.blotter.records() if self._working else ():
+            if record["status"] > OrderStatus.FILLED.value:
+                order = self._working.pop(int(record["id"]))
+                order.cancel()
+                self._notifications.append(order)
 
-    def _execute(self, order: bt.Order) -> None:
-        data, size = order.p.data, order.size
-        place, price = (self.step, data.leg), data.lines.open[0]
-        rate = float(self._rates[place])
-        cost = self.account.fill(data.leg, size, price, self._spreads[place], rate)
-        self._units[place], self._order_costs[place] = size, cost
-        position = self._positions[data.leg]
-        entry = position.price
+    def _submit(
+        self,
+        side: type[bt.Order],
+        owner: bt.Strategy,
+        data: Any,
+        size: float,
+        terms: dict[str, Any],
+    ) -> bt.Order:
+        order = side(owner=owner, data=data, size=size, exectype=terms["exectype"])
+        order.submit(self)
+        order.accept(self)
+        order.addcomminfo(self._scheme)
+        self._working[terms["number"]] = order
+        return order
+
+    def _execute(self, fill: Fill) -> None:
+        order, position = self._working[fill.order_id], self._positions[fill.instrument]
+        size, price, rate, cost, entry = (
+            fill.units,
+            fill.price,
+            fill.rate,
+            fill.cost,
+            position.price,
+        )
+        # An exit takes whatever the position has become.
+        is_exit = order.exectype != bt.Order.Market
+        is_whole = is_exit or abs(order.executed.remsize - size) <= ROUNDING * abs(size)
         held, average, opened, closed = position.update(size, price)
         order.execute(
-            dt=data.lines.datetime[0],
+            dt=order.p.data.lines.datetime[0],
             size=size,
             price=price,
             closed=closed,
@@ -107,8 +104,8 @@ class AccountBroker(bt.BrokerBase):
             psize=held,
             pprice=average,
         )
-        order.completed()
-        order.addcomminfo(self._scheme)
-        # A finished order never changes again, so it is sent without the usual copy.
-        order.executed.markpending()
-        self._notifications.append(order)
+        if is_whole:
+            order.completed()
+            # A finished order never changes again, so it is sent without the usual copy.
+            order.executed.markpending()
+        self._notifications.append(self._working.pop(fill.order_id) if is_whole else order.clone())

@@ -5,7 +5,7 @@ import array
 import backtrader as bt
 import numpy as np
 
-from backtests.harness.feed import BarsFeed, from_day_numbers
+from backtests.harness.feed import BarsFeed, bar_starts
 from forecasting.arrays import Floats
 from forecasting.density import Densities, Density
 from forecasting.errors import InputError
@@ -65,7 +65,7 @@ class DensityIndicator(bt.Indicator):
         # A line that is itself an indicator is empty during its own warm-up.
         begin = self.data._minperiod - 1
         columns = {name: np.array(line.array[begin:end]) for name, line in self._inputs().items()}
-        self._densities = self._model.rolling(_series(columns, 0), start - begin)
+        self._densities = self._model.rolling(self._series(columns, 0), start - begin)
         self._first_bar = start
         for name, values in self._columns().items():
             getattr(self.lines, name).array[start:end] = array.array("d", values.tobytes())
@@ -86,7 +86,7 @@ class DensityIndicator(bt.Indicator):
             self._absorbed += 1
         if seen >= 0:
             columns = {name: np.array([line[0]]) for name, line in self._inputs().items()}
-            self._current: Series = _series(columns, self._absorbed)
+            self._current: Series = self._series(columns, self._absorbed)
 
     def _inputs(self) -> dict[str, bt.LineBuffer]:
         data = self.data
@@ -109,9 +109,8 @@ class DensityIndicator(bt.Indicator):
             "stake": self._rule.stakes(move_bp, mass),
         }
 
-
-def _series(columns: dict[str, Floats], first: int) -> Series:
-    times = from_day_numbers(columns["datetime"]) if "datetime" in columns else None
-    ranged = "high" in columns and np.isfinite(columns["high"] + columns["low"]).all()
-    high, low = (columns["high"], columns["low"]) if ranged else (None, None)
-    return Series.of(Series(columns["close"], times, high, low, first=first))
+    def _series(self, columns: dict[str, Floats], first: int) -> Series:
+        times = bar_starts(self.data, columns["datetime"]) if "datetime" in columns else None
+        ranged = "high" in columns and np.isfinite(columns["high"] + columns["low"]).all()
+        high, low = (columns["high"], columns["low"]) if ranged else (None, None)
+        return Series.of(Series(columns["close"], times, high, low, first=first))

@@ -1,20 +1,28 @@
-"""The backtrader engine: Cerebro, a feed for each leg, our strategy and our broker."""
+"""The backtrader engine: Cerebro, a feed for each instrument, our strategy and our broker."""
 
 import backtrader as bt
 
-from backtests.account.account import Account, Stakes
-from backtests.engines.trading import Trading
-from backtests.harness.broker import AccountBroker
+from backtests.harness.broker import HarnessBroker
 from backtests.harness.feed import BarsFeed
-from backtests.harness.strategy import StakeStrategy
+from backtests.harness.strategy import RuleStrategy
 from backtests.progress import Progress, silent
-from backtests.replay import Replay
+from backtests.simulation.engine import Simulation
+from backtests.simulation.replay import Replay
+from backtests.simulation.trading import Trading
+from forecasting.arrays import Ints
+from strategies.targets import Stakes
+from strategies.trader import Trader
 
 
-class _LegFeed(BarsFeed):
-    """A feed that knows its column of the tape."""
+class _PanelFeed(BarsFeed):
+    """A feed that knows its column of the panel."""
 
-    leg = 0
+    place = 0
+
+    def _ends(self) -> Ints:
+        # Cerebro must take one step for each row of the panel, whatever the bars' own lengths.
+        ends: Ints = self.p.dataname.times + self.p.dataname.timeframe
+        return ends
 
     def advance(self, size: int = 1, datamaster: object = None, ticks: bool = True) -> None:
         # Ticks serve the stock broker's fills inside a bar, and copying them is slow.
@@ -22,15 +30,15 @@ class _LegFeed(BarsFeed):
 
 
 def run_backtrader(
-    replay: Replay, account: Account, stakes: Stakes, progress: Progress = silent
+    replay: Replay, trader: Trader, stakes: Stakes, progress: Progress = silent
 ) -> Trading:
     cerebro = bt.Cerebro(stdstats=False)
-    for k, leg in enumerate(replay.legs):
-        feed = _LegFeed(dataname=leg.bars)  # type: ignore[call-arg]
-        feed.leg = k
-        cerebro.adddata(feed, name=str(leg.instrument))
-    broker = AccountBroker(account, replay)
-    cerebro.setbroker(broker)
-    cerebro.addstrategy(StakeStrategy, stakes, progress)
+    for k, one in enumerate(replay.instruments):
+        feed = _PanelFeed(dataname=one.bars)  # type: ignore[call-arg]
+        feed.place = k
+        cerebro.adddata(feed, name=str(one.instrument))
+    simulation = Simulation(replay, trader, stakes)
+    cerebro.setbroker(HarnessBroker(simulation))
+    cerebro.addstrategy(RuleStrategy, progress)
     cerebro.run()
-    return broker.trading()
+    return simulation.trading()

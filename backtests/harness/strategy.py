@@ -1,38 +1,40 @@
-"""The backtrader strategy that turns stakes into broker orders."""
+"""The backtrader strategy that trades a rule's signals."""
 
 import backtrader as bt
 
-from backtests.account.account import Stakes
 from backtests.progress import Progress
+from strategies.orders.order import OrderStatus, OrderType
 
 _BARS_A_REPORT = 1000
+_EXECUTION_TYPES = {
+    OrderType.MARKET: bt.Order.Market,
+    OrderType.LIMIT: bt.Order.Limit,
+    OrderType.STOP: bt.Order.Stop,
+    OrderType.STOP_LIMIT: bt.Order.StopLimit,
+    OrderType.TRAILING_STOP: bt.Order.StopTrail,
+}
 
 
-class StakeStrategy(bt.Strategy):
-    """At each close, asks the account for its targets and orders the difference."""
+class RuleStrategy(bt.Strategy):
+    """At each close, lets the trader decide, and places its orders."""
 
-    def __init__(self, stakes: Stakes, progress: Progress) -> None:
-        self._stakes, self._progress = stakes, progress
-        self._bars_seen = [0] * len(self.datas)
-        self._asked = [0.0] * len(self.datas)
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
 
     def next(self) -> None:
-        broker = self.broker
-        orders = broker.account.decide(broker.replay.tape, self._stakes, broker.step)
-        for leg, units in enumerate(orders.tolist()):
-            data = self.datas[leg]
-            bars = len(data)
-            if bars == self._bars_seen[leg]:
-                # With no bar now, the last order still waits. Only a stop changes it.
-                if units == self._asked[leg]:
-                    continue
-                for order in broker.get_orders_open(data):
-                    self.cancel(order)
-            if units:
-                (self.buy if units > 0 else self.sell)(data=data, size=abs(units))
-            self._bars_seen[leg], self._asked[leg] = bars, units
-        if broker.step % _BARS_A_REPORT == 0:
-            self._progress("Trading", broker.step, len(broker.replay.times))
+        step, simulation = self.broker.step, self.broker.simulation
+        simulation.close_bar(step)
+        for order in simulation.trader.blotter.records():
+            if order["status"] == OrderStatus.NEW.value:
+                units = float(order["units"])
+                (self.buy if units > 0 else self.sell)(
+                    data=self.datas[order["instrument"]],
+                    size=abs(units),
+                    exectype=_EXECUTION_TYPES[order["type"]],
+                    number=int(order["id"]),
+                )
+        if step % _BARS_A_REPORT == 0:
+            self._progress("Trading", step, len(simulation.replay.times))
 
     def prenext(self) -> None:
         """Trade the instruments that have begun, without waiting for the others."""

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from backtests.clock import DAY
+from backtests.simulation.trading import Trading
 from forecasting.arrays import Floats, Ints
 from forecasting.compiled import compiled
 
@@ -39,6 +40,10 @@ class Summary:
             sharpe=_sharpe_a_bar(equity) * math.sqrt(bars_per_year(times)),
             max_drawdown=_deepest_drawdown(equity),
         )
+
+    @classmethod
+    def of_trading(cls, times: Ints, trading: Trading, capital: float) -> Self:
+        return cls.of(times, trading.equity, capital, trading.orders, trading.costs.total)
 
 
 def bars_per_year(times: Ints) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import Literal, Self
 
 import numpy as np
@@ -14,15 +15,17 @@ from forecasting.arrays import Floats, Ints
 _SURE = 0.975
 _MIN_ACTIVE_BARS = 30
 _NEARLY_NOTHING = 0.1
+_FRAGILE = "The profit is fragile: more than luck, but it may be an artefact of the prices."
 
 Finding = Literal["ruin", "no trades", "too short", "no edge", "loss", "possible edge"]
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`confidence` is the probabilistic Sharpe ratio of the profit a bar, after costs.
+    """`confidence` is that the mean profit a bar, after costs, is above zero.
 
-    A possible edge is `fragile` if an artefact check warns.
+    A possible edge is `fragile` if an artefact check warns, and any profit is if a minute's delay
+    halves it.
     """
 
     finding: Finding
@@ -34,11 +37,25 @@ class Verdict:
     fragile: bool = False
 
     def warned(self, warnings: Sequence[str]) -> Self:
-        """This claim of an edge, cut down by the artefact checks' warnings if there are any."""
+        """With the artefact checks' warnings, if any. They cut down a claim of an edge."""
         if not warnings:
             return self
-        headline = "The profit is fragile: more than luck, but it may be an artefact of the prices."
+        headline = _FRAGILE if self.finding == "possible edge" else self.headline
         return replace(self, headline=headline, details=(*warnings, *self.details), fragile=True)
+
+
+def confidence_of(profits: Floats) -> float:
+    """That their mean is above zero: the least of four tests, since each can be fooled alone.
+
+    Rare large losses fool the t-test, and one large gain the probabilistic Sharpe ratio. Both are
+    also run with the best bar replaced by another like the worst.
+    """
+    if len(profits) < 2:
+        return 0.5
+    unlucky = profits.copy()
+    unlucky[profits.argmax()] = profits.min()
+    tests = (Sharpe.of(profits), Sharpe.of(unlucky))
+    return min(min(NormalDist().cdf(one.t_statistic), one.probability_above()) for one in tests)
 
 
 def judge(times: Ints, equity: Floats, paid: Floats, orders: int) -> Verdict:
@@ -47,7 +64,7 @@ def judge(times: Ints, equity: Floats, paid: Floats, orders: int) -> Verdict:
     alive = slice(ruined[0] + 1 if len(ruined) else len(equity))
     profits = np.diff(equity[alive])
     net, gross = Sharpe.of(profits), Sharpe.of(profits + np.diff(paid[alive]))
-    confidence, active = net.probability_above(), int(np.count_nonzero(profits))
+    confidence, active = confidence_of(profits), int(np.count_nonzero(profits))
     evidence = (
         f"The profit a bar has t = {gross.t_statistic:.2f} before costs and "
         f"t = {net.t_statistic:.2f} after them. Luck alone usually gives between −2 and 2."
@@ -74,8 +91,10 @@ def judge(times: Ints, equity: Floats, paid: Floats, orders: int) -> Verdict:
             "If you tried several, judge them together with entropip sweep."
         )
         details = (evidence, caution)
-    elif confidence <= 1 - _SURE:
+    elif net.ratio < 0 and confidence_of(-profits) >= _SURE:
         finding, headline = "loss", "No edge: the loss after costs is more than bad luck."
     else:
         finding, headline = "no edge", "No edge: this result cannot be told from luck."
+        if net.t_statistic > 2:
+            details += ("That t rests on too few bars, or on losses that are rare and large.",)
     return Verdict(finding, headline, details, confidence, gross.t_statistic, net.t_statistic)

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from backtests.engines.fast import run_fast
+from backtests.densities import DensitySource, local_densities
 from backtests.progress import Progress, silent
-from backtests.replay import Replay
 from backtests.settings import Settings
-from backtests.signals import DensitySource, local_densities
+from backtests.simulation.engine import run_fast
+from backtests.simulation.preparation import History, prepare
+from backtests.simulation.replay import Replay
 from backtests.statistics.summary import Summary
 from backtests.sweeps.curve import Curve, Sampler
 from backtests.sweeps.forecasts import Forecasts, Reader, describe, terms_of
-from backtests.sweeps.histories import History
 from backtests.sweeps.variations import Template
 from forecasting.errors import InputError
 from strategies.rules.rule import Signals
 
-# A row of the grid, and its changes to the rule, the account, the costs and the guards.
+# A row of the grid, and its changes to all but the model and the data.
 Trial = tuple[int, dict[str, Any]]
 
 
@@ -47,7 +47,7 @@ class Bench:
     ) -> None:
         """`kinds` holds one trial of each kind that will be run."""
         self._template, self._history = template, history
-        self._venue: _Venue | None = None
+        self._stage: _Stage | None = None
         self._forecasts: Forecasts | str
         try:
             self._forecasts = Forecasts(self._readers(kinds), len(kinds), densities, progress)
@@ -70,20 +70,20 @@ class Bench:
         for _, overrides in trials:
             settings = self._template.filled(overrides)
             with suppress(InputError):
-                yield settings, self._history.replay(settings).legs
+                yield settings, prepare(settings, self._history).instruments
 
     def _trade(self, settings: Settings) -> Outcome | str:
         if isinstance(self._forecasts, str):
             return self._forecasts
         terms = terms_of(settings)
-        if self._venue is None or self._venue.terms != terms:
-            self._venue = None  # Freed before the next is made.
-            self._venue = _Venue(terms, self._history.replay(settings), self._forecasts)
-        return self._venue.trade(settings)
+        if self._stage is None or self._stage.terms != terms:
+            self._stage = None  # Freed before the next is made.
+            self._stage = _Stage(terms, prepare(settings, self._history), self._forecasts)
+        return self._stage.trade(settings)
 
 
-class _Venue:
-    """The tape of one set of terms, with the last signals for the next rule to start from."""
+class _Stage:
+    """The replay of one set of terms, with the last signals for the next rule to start from."""
 
     def __init__(self, terms: Hashable, replay: Replay, forecasts: Forecasts) -> None:
         self.terms = terms
@@ -94,9 +94,8 @@ class _Venue:
     def trade(self, settings: Settings) -> Outcome | str:
         replay = self._replay
         stakes = replay.stakes(self._signals_of(settings))
-        trading = run_fast(replay, replay.open_account(settings), stakes)
-        orders, capital = int(np.count_nonzero(trading.units)), settings.account.capital
-        summary = Summary.of(replay.times, trading.equity, capital, orders, trading.costs.total)
+        trading = run_fast(replay, replay.new_trader(settings), stakes, keep_fills=False)
+        summary = Summary.of_trading(replay.times, trading, settings.account.capital)
         if not np.isfinite(summary.final_equity + summary.sharpe):
             return "The equity grew past what can be counted."
         return Outcome(summary, self._sampler.curve(trading))
@@ -105,6 +104,6 @@ class _Venue:
         rule = settings.rule
         if self._signals and rule.basis == self._basis:
             return [rule.restake(signals) for signals in self._signals]
-        self._signals = self._forecasts.signals(settings, self._replay.legs)
+        self._signals = self._forecasts.signals(settings, self._replay.instruments)
         self._basis = rule.basis
         return self._signals

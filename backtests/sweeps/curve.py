@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 
 from backtests.clock import DAY
-from backtests.engines.trading import Trading
-from backtests.replay import Replay
+from backtests.simulation.replay import Replay
+from backtests.simulation.trading import Trading
 from forecasting.arrays import Floats, Ints
 
 MAX_PERIODS = 512
@@ -98,16 +98,14 @@ class Sampler:
         self._periods = Periods.covering(replay)
         closed = np.searchsorted(replay.times + replay.timeframe, self._periods.moments, "right")
         self._steps, self._repeats = np.unique(closed - 1, return_inverse=True)
-        self._unit_costs = np.empty((len(self._steps), len(replay.legs)))
-        for k, leg in enumerate(replay.legs):
-            rates = replay.tape["close_rate"][leg.steps, k]
-            costs = leg.tariff.expected_costs(leg.bars) * leg.bars.close * rates
-            latest = np.searchsorted(leg.steps, self._steps, "right") - 1
+        self._unit_costs = np.empty((len(self._steps), len(replay.instruments)))
+        for k, one in enumerate(replay.instruments):
+            costs = one.costs.expected_costs(one.bars, one.rates) * one.bars.close * one.rates
+            latest = np.searchsorted(one.steps, self._steps, "right") - 1
             self._unit_costs[:, k] = costs[np.maximum(latest, 0)]
 
     def curve(self, trading: Trading) -> Curve:
-        bought = np.add.reduceat(trading.units, np.append(0, self._steps[:-1] + 1))
-        closing = (np.abs(bought.cumsum(axis=0)) * self._unit_costs).sum(axis=1)
+        closing = (np.abs(trading.positions[self._steps]) * self._unit_costs).sum(axis=1)
         equity = trading.equity[self._steps]
         if trading.equity.min() <= 0:
             # Closing at the next open can lift equity above zero again, but trading has ended.

@@ -44,8 +44,9 @@ def contents_digest(value: Any) -> bytes:
 @cache
 def product_digest() -> bytes:
     """Of the source itself, since a checkout changes more often than its version number."""
-    files = sorted(path for name in _PACKAGES for path in (_ROOT / name).rglob("*.py"))
-    return digest(*(path.read_bytes() for path in files), *map(_version, _LIBRARIES))
+    files = sorted(path for name in _PACKAGES for path in (_ROOT / name).rglob("*.*"))
+    sources = (path.read_bytes() for path in files if path.suffix in (".py", ".toml"))
+    return digest(*sources, *map(_version, _LIBRARIES))
 
 
 class UsersCode:

@@ -3,10 +3,10 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
+from backtests.densities import DensitySource
 from backtests.progress import Progress
-from backtests.replay import Leg
 from backtests.settings import Settings
-from backtests.signals import DensitySource, situation_of
+from backtests.simulation.replay import InstrumentData
 from backtests.workers import WorkerError
 from forecasting.density import Densities
 from forecasting.errors import InputError
@@ -18,8 +18,8 @@ MAX_BYTES = 2_000_000_000
 _AMPLE_BYTES = 200_000_000
 _SIGNAL_BYTES = 40
 
-# Settings, and the legs of their replay. Only the legs' costs differ from one to another.
-Reader = tuple[Settings, Sequence[Leg]]
+# Settings, and the instruments of their replay. Only their terms differ from one to another.
+Reader = tuple[Settings, Sequence[InstrumentData]]
 
 
 def describe(error: Exception) -> str:
@@ -30,8 +30,8 @@ def describe(error: Exception) -> str:
 
 
 def terms_of(settings: Settings) -> Hashable:
-    """Beside the model and the data, all that the tape and a rule's situation depend on."""
-    return settings.costs.model_dump_json(), settings.account
+    """Beside the model and the data, all that the replay and a rule's situation depend on."""
+    return settings.costs.model_dump_json(), settings.account.model_dump_json()
 
 
 def kind_of(settings: Settings) -> Hashable:
@@ -41,16 +41,15 @@ def kind_of(settings: Settings) -> Hashable:
 
 @dataclass(frozen=True, eq=False)
 class _Piece:
-    leg: int
+    k: int
     begin: int
     densities: Densities
 
-    def signals(self, settings: Settings, legs: Sequence[Leg]) -> Signals:
-        leg = legs[self.leg]
-        bars = leg.bars[self.begin : self.begin + len(self.densities)]
-        situation = situation_of(settings, bars, leg.tariff, len(legs))
+    def signals(self, settings: Settings, traded: Sequence[InstrumentData]) -> Signals:
+        rows = slice(self.begin, self.begin + len(self.densities))
+        situation = traded[self.k].situation(settings, len(traded), rows)
         signals = settings.rule.signals(self.densities, situation)
-        signals.check_finite(bars.times)
+        signals.check_finite(situation.times)
         return signals
 
 
@@ -64,17 +63,17 @@ class Forecasts:
         self._made: dict[Hashable, list[Signals] | str] = {}
         if (first := next(readers, None)) is None:
             return
-        model, legs = first[0].model, first[1]
-        keeps_signals = _keeps_signals(model, sum(len(leg.bars) for leg in legs), kinds)
-        pieces = _pieces(model, legs, source, progress)
+        model, traded = first[0].model, first[1]
+        keeps_signals = _keeps_signals(model, sum(len(one.bars) for one in traded), kinds)
+        pieces = _pieces(model, traded, source, progress)
         if keeps_signals:
             self._made = _signals_of_all(pieces, [first, *readers])
         else:
             self._kept = list(pieces)
 
-    def signals(self, settings: Settings, legs: Sequence[Leg]) -> list[Signals]:
-        """Each leg's signals."""
-        made = self._made or _signals_of_all(iter(self._kept), [(settings, legs)])
+    def signals(self, settings: Settings, traded: Sequence[InstrumentData]) -> list[Signals]:
+        """Each instrument's signals."""
+        made = self._made or _signals_of_all(iter(self._kept), [(settings, traded)])
         found = made[kind_of(settings)]
         if isinstance(found, str):
             raise InputError(found)
@@ -92,12 +91,12 @@ def _keeps_signals(model: Forecaster, rows: int, kinds: int) -> bool:
 
 
 def _pieces(
-    model: Forecaster, legs: Sequence[Leg], source: DensitySource, progress: Progress
+    model: Forecaster, traded: Sequence[InstrumentData], source: DensitySource, progress: Progress
 ) -> Iterator[_Piece]:
-    done, rows = 0, sum(len(leg.bars) for leg in legs)
-    for k, leg in enumerate(legs):
+    done, rows = 0, sum(len(one.bars) for one in traded)
+    for k, one in enumerate(traded):
         earlier = done
-        for densities in source(model, leg.series, leg.start):
+        for densities in source(model, one.series, one.start):
             yield _Piece(k, done - earlier, densities)
             done += len(densities)
             progress("Forecasting", done, rows)
@@ -106,14 +105,14 @@ def _pieces(
 def _signals_of_all(
     pieces: Iterator[_Piece], readers: Sequence[Reader]
 ) -> dict[Hashable, list[Signals] | str]:
-    """By kind, each leg's signals or why there are none."""
-    parts: list[list[list[Signals]]] = [[[] for _ in legs] for _, legs in readers]
+    """By kind, each instrument's signals or why there are none."""
+    parts: list[list[list[Signals]]] = [[[] for _ in traded] for _, traded in readers]
     failures: dict[int, str] = {}
     for piece in pieces:
         for place, reader in enumerate(readers):
             if place not in failures:
                 try:
-                    parts[place][piece.leg].append(piece.signals(*reader))
+                    parts[place][piece.k].append(piece.signals(*reader))
                 except Exception as error:
                     failures[place] = describe(error)
     made: dict[Hashable, list[Signals] | str] = {}

@@ -1,20 +1,17 @@
 """The price history of each setting of a sweep, with every file read once."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from backtests.data.bars import Market
 from backtests.data.selection import FILE_LISTS, DataSettings
-from backtests.instruments import Instrument
 from backtests.overrides import Tables, with_overrides
-from backtests.replay import Replay, prepare
 from backtests.settings import Settings
+from backtests.simulation.preparation import History
 from backtests.sweeps.fingerprint import contents_digest
 from forecasting.errors import InputError
-from forecasting.series import Series
+from strategies.instruments.instrument import Instrument
 
 INSTRUMENT_KEYS = ("instrument", "instruments", "data.instrument", "data.instruments")
 _FILE_KEYS = ("data", "data.file", "data.files")
@@ -24,20 +21,6 @@ def is_data_key(key: str) -> bool:
     return key in INSTRUMENT_KEYS or key.partition(".")[0] == "data"
 
 
-@dataclass(frozen=True, eq=False)
-class History:
-    markets: tuple[Market, ...]
-    conversions: tuple[Market, ...]
-    factors: tuple[Series, ...]
-
-    @cached_property
-    def digest(self) -> bytes:
-        return contents_digest(self)
-
-    def replay(self, settings: Settings) -> Replay:
-        return prepare(settings, self.markets, self.conversions, self.factors)
-
-
 class Histories:
     """`markets`, if given, stand in for those that the settings name."""
 
@@ -45,6 +28,7 @@ class Histories:
         self._tables = {"data": table}
         self._given = None if markets is None else tuple(markets)
         self._read: dict[DataSettings, History | InputError] = {}
+        self._digests: dict[History, bytes] = {}
 
     def settings(self, overrides: Mapping[str, Any]) -> DataSettings:
         """The `[data]` table with the swept keys set. An instrument picks its file, if any."""
@@ -80,9 +64,14 @@ class Histories:
             raise found.with_traceback(None)
         return found
 
+    def digest(self, history: History) -> bytes:
+        if history not in self._digests:
+            self._digests[history] = contents_digest(history)
+        return self._digests[history]
+
     def by_digest(self) -> dict[bytes, History]:
         """All that have been read so far."""
-        return {one.digest: one for one in self._read.values() if isinstance(one, History)}
+        return {self.digest(one): one for one in self._read.values() if isinstance(one, History)}
 
     def _load(self, data: DataSettings) -> History:
         markets = self._given
@@ -91,7 +80,7 @@ class Histories:
         elif data.instruments:
             wanted = [Instrument.parse(name) for name in data.instruments]
             markets = _pick(wanted, [(market.instrument, market) for market in markets])
-        return History(markets, tuple(data.conversion_markets()), tuple(data.factor_series()))
+        return History.read(data, markets)
 
 
 def _names(value: Any) -> list[str]:
@@ -109,7 +98,9 @@ def _pick(
 ) -> tuple[Any, ...]:
     picked = []
     for instrument in wanted:
-        matches = [item for named, item in offered if named == instrument]
+        matches = [item for named, item in offered if named == instrument] or [
+            item for named, item in offered if named and named.currencies == instrument.currencies
+        ]
         if len(matches) != 1:
             raise InputError(
                 f"{len(matches) or 'None'} of the --data files hold {instrument}. "

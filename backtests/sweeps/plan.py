@@ -4,9 +4,9 @@ import json
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 
+from backtests.densities import is_divisible, row_seconds
 from backtests.progress import Progress
 from backtests.settings import Settings
-from backtests.signals import is_divisible, row_seconds
 from backtests.sweeps.fingerprint import UsersCode, digest, product_digest
 from backtests.sweeps.forecasts import describe, terms_of
 from backtests.sweeps.variations import SOURCE_TABLES, Variations
@@ -109,7 +109,8 @@ class _Planner:
             model, history = source.model, self._variations.histories.history(source.data)
             table = json.dumps(to_table(model), sort_keys=True, default=repr)
             code, period = self._users_code.of(model), repr(source.data.period())
-            key = digest(self._product, code, table, history.digest, period)
+            contents = self._variations.histories.digest(history)
+            key = digest(self._product, code, table, contents, period)
             lengths = [len(market.bars) for market in history.markets]
             seconds = sum(length * row_seconds(model, length) for length in lengths)
             sequential = not is_divisible(model, max(lengths))

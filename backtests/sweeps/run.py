@@ -10,6 +10,7 @@ from backtests.atomic import make_folder
 from backtests.data.bars import Market
 from backtests.progress import Progress
 from backtests.run import run_replay
+from backtests.simulation.preparation import prepare
 from backtests.sweeps.evidence import MAX_FOLDS
 from backtests.sweeps.grid import Grid
 from backtests.sweeps.plan import Plan, make_plan
@@ -43,13 +44,14 @@ def run_sweep(
         _require_a_success(plan)
         progress("Judging", 0, 1)
         result = select(variations, plan, store, folds, reused, workers)
-    if result.verdict.finding != "possible edge":
-        return result
-    # Only a claim of an edge is worth forecasting the winner's history a second time.
-    winner = result.winner.settings
-    replay = variations.histories.history(winner.data).replay(winner)
-    run = run_replay(winner, replay, "fast", workers, progress, diagnose=False)
-    return replace(result, verdict=result.verdict.warned(run.artefact_checks.warnings()))
+    winner, verdict = result.winner.settings, result.verdict
+    replay = prepare(winner, variations.histories.history(winner.data))
+    notes = replay.notes
+    # Only a claim of an edge, or a lack of orders, is worth forecasting the winner again.
+    if verdict.finding in ("possible edge", "no trades"):
+        run = run_replay(winner, replay, "fast", workers, progress, diagnose=False)
+        verdict, notes = verdict.warned(run.artefact_checks.warnings()), run.notes
+    return replace(result, verdict=verdict, notes=tuple(dict.fromkeys((*result.notes, *notes))))
 
 
 def _run_missing(

@@ -8,10 +8,10 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
+from backtests.densities import densities_on
 from backtests.progress import Progress
-from backtests.signals import densities_on
+from backtests.simulation.preparation import History
 from backtests.sweeps.bench import Bench, Outcomes, Trial
-from backtests.sweeps.histories import History
 from backtests.sweeps.plan import Group
 from backtests.sweeps.variations import Template, Variations
 from backtests.workers import Workers
@@ -96,7 +96,9 @@ def _job(variations: Variations, group: Group) -> tuple[Template, History, list[
 
 def _whole_task(variations: Variations, group: Group) -> _Whole:
     template, history, kinds = _job(variations, group)
-    return _Whole(template, history.digest, kinds, _trials(variations, group.rows))
+    return _Whole(
+        template, variations.histories.digest(history), kinds, _trials(variations, group.rows)
+    )
 
 
 def _run_whole(histories: dict[bytes, History], task: _Whole) -> Outcomes:

@@ -8,7 +8,7 @@ from typing import Any
 from backtests.data.bars import Market
 from backtests.data.selection import DataSettings
 from backtests.overrides import Tables, with_overrides
-from backtests.settings import Settings
+from backtests.settings import Settings, migrated
 from backtests.sweeps.grid import Grid
 from backtests.sweeps.histories import Histories, is_data_key
 from forecasting.errors import InputError
@@ -43,6 +43,7 @@ class Variations:
     def __init__(
         self, tables: Mapping[str, Any], grid: Grid, markets: Sequence[Market] | None = None
     ) -> None:
+        tables = migrated(tables)
         for name in SOURCE_TABLES:
             if not isinstance(tables.get(name, {}), Mapping):
                 raise InputError(f"{name} must be a table of settings, not {tables[name]!r}.")

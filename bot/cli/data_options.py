@@ -23,7 +23,7 @@ class ReadingOptions:
         _reading("--timezone", "ZONE", "The file's clock: Europe/London, UTC+2 or broker."),
     ] = None
     timeframe: Annotated[
-        str | None, _reading("--timeframe", "LENGTH", "Build longer bars, such as 15m, 4h or 1d.")
+        str | None, _reading("--timeframe", "LENGTH", "Longer bars for signals: 15m, 4h or 1d.")
     ] = None
     column: Annotated[
         str | None, _reading("--column", "NAME", "The column of values, if a file has several.")
@@ -72,4 +72,8 @@ class DataOptions(ReadingOptions):
     factors: Annotated[
         list[str] | None,
         _option("--factor", "FILE", "A related series, for methods that read several."),
+    ] = None
+    rates: Annotated[
+        list[str] | None,
+        _option("--rates", "FILE", "Interest rates by date and currency, for swaps."),
     ] = None

@@ -1,4 +1,4 @@
-"""The daemon's log lines."""
+"""The daemon's event log."""
 
 import logging
 import sys
@@ -9,9 +9,11 @@ from itertools import groupby
 
 from backtests.clock import iso
 from backtests.data.timeframes import timeframe_name
+from backtests.reports.amounts import money
 from bot.daemon.alerts import log
 from bot.store.documents import Profile, State
 from bot.store.rows import Entry
+from strategies.instruments.catalog import decimals
 
 _bar_log = log.getChild("bars")
 
@@ -44,20 +46,21 @@ def log_entry(profile: Profile, entry: Entry) -> None:
     if not _bar_log.isEnabledFor(logging.INFO):
         return
     names, say = profile.names, _bar_log.info
+    currency = profile.settings["account"]["currency"]
     if entry.bars and not entry.forecasts:
         for k, group in groupby(entry.bars, lambda bar: bar["instrument"]):
             times = [bar["time"] for bar in group]
             say(f"{names[k]}: the model has read {len(times):,} more bars, to {iso(times[-1])}.")
-    for bar, forecast in zip(entry.bars, entry.forecasts, strict=False):
-        name = names[bar["instrument"]]
-        say(f"{name} {iso(bar['time'])} closed at {bar['close']:.7g}. {forecast['why']}")
     for fill in entry.fills:
         side, units = ("bought", fill["units"]) if fill["units"] > 0 else ("sold", -fill["units"])
         price = fill["price"] + fill["spread"] / (2 if side == "bought" else -2)
-        name = names[fill["instrument"]]
-        say(f"{name}: {side} {units:,.6g} at {price:.7g}, with costs of {fill['cost']:,.4f}.")
+        name, cost = names[fill["instrument"]], f"{fill['cost']:,.{decimals(currency) + 2}f}"
+        say(f"{name}: {side} {units:,.6g} at {price:.7g}, with costs of {cost}.")
+    for bar, forecast in zip(entry.bars, entry.forecasts, strict=False):
+        name = names[bar["instrument"]]
+        say(f"{name} {iso(bar['time'])} closed at {bar['close']:.7g}. {forecast['why']}")
     for row in entry.equity:
-        say(f"Equity at the close: {row['equity']:,.2f}.")
+        say(f"Equity at the close: {money(row['equity'], currency)}.")
 
 
 class _CurrentStderr(logging.Handler):

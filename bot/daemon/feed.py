@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from backtests.account.account import Account
-from backtests.account.costs import Tariff
+from backtests.costs.model import CostModel
 from backtests.data.bars import Bars
+from backtests.simulation.quotes import Quotes
 from bot.store.documents import Profile, State
 from forecasting.arrays import Records
 from forecasting.series import Series
+from strategies.trader import Trader
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +23,24 @@ class History:
 
 
 @dataclass(frozen=True, eq=False)
-class Arrival(History):
-    """One bar to decide on. With a `veto`, which says why, its signal is not taken."""
+class Prices:
+    """The `rows` of `quotes` that have passed in instrument `k`, and the rollovers among them.
 
+    If they are `is_past`, as a live candle is, no market order can get them any more.
+    """
+
+    k: int
+    quotes: Quotes
+    rows: range
+    swaps: Records
+    is_past: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Arrival(History):
+    """One bar to decide on, and its prices. With a `veto`, which says why, no signal is taken."""
+
+    prices: Prices
     veto: str = ""
 
 
@@ -37,34 +53,29 @@ class Learning:
 
 @dataclass(frozen=True, eq=False)
 class Closing:
-    """The bars that start at `time` have closed. `quotes` is a tape of one row."""
+    """The bars that start at `time` have closed. `panel` has their one row."""
 
     time: int
-    quotes: Records
+    panel: Records
     arrivals: Sequence[Arrival]
 
 
 @dataclass(frozen=True, eq=False)
-class Opening:
-    """Prices at which orders can fill at `moment`, within the bar that starts at `time`.
+class Quoting:
+    """A venue's prices of this moment, at which orders can fill."""
 
-    `quotes` is a tape of one row. Each night of financing is in one event only.
-    """
-
-    time: int
-    moment: int
-    quotes: Records
+    prices: Sequence[Prices]
 
 
-Event = Learning | Closing | Opening
+Event = Learning | Closing | Quoting
 
 
 @dataclass(frozen=True)
-class Book:
+class Standing:
     """The account and how far it has come. A feed reads it, and keeps no progress of its own."""
 
     state: State
-    account: Account
+    trader: Trader
 
 
 class Feed(Protocol):
@@ -79,16 +90,13 @@ class Feed(Protocol):
     def profile(self, stored: Profile | None) -> Profile:
         """The account that this feed and its settings would trade."""
 
-    def attach(self, profile: Profile, state: State) -> Sequence[Tariff]:
-        """Get ready to go on from `state`, and give each instrument's costs."""
+    def attach(self, profile: Profile, state: State) -> Sequence[CostModel]:
+        """Get ready to go on from `state`, and give each instrument with its costs."""
 
-    def poll(self, book: Book) -> Iterator[Event]:
-        """What is new. Each event is in the book before the next one is asked for."""
+    def poll(self, standing: Standing) -> Iterator[Event]:
+        """What is new. Each event is taken and stored before the next one is asked for."""
 
-    def opening(self, book: Book) -> Opening | None:
-        """Where the orders of the last `Closing` can fill, if they can yet."""
-
-    def rest(self, book: Book) -> float | None:
+    def rest(self, standing: Standing) -> float | None:
         """The seconds until the next poll, or None at the end."""
 
     def warnings(self) -> list[str]:

@@ -6,11 +6,11 @@ from contextlib import suppress
 
 from backtests.settings import Settings
 from bot.daemon import event_log
+from bot.daemon.account import Account, first_state
 from bot.daemon.alerts import Alerts
-from bot.daemon.feed import Closing, Event, Feed
+from bot.daemon.feed import Event, Feed
 from bot.daemon.identity import require_same
 from bot.daemon.stopping import Stop, Stopped
-from bot.daemon.trader import Trader, first_state
 from bot.store.address import Address, StoreError
 from bot.store.documents import Heartbeat, Phase, Profile
 from bot.store.lock import AccountInUse
@@ -110,11 +110,11 @@ class Daemon:
             store.create(profile, state)
         else:
             require_same(stored, profile, str(self._address))
-        tariffs = self._feed.attach(profile, state)
+        costs = self._feed.attach(profile, state)
         if stored not in (None, profile):
             store.describe(profile)
         with store.reading() as queries:
-            self._trader = Trader(self._settings, profile, tariffs, state, queries)
+            self._account = Account(self._settings, profile, costs, state, queries)
         if not self._opened:
             for text in (*profile.notes, event_log.greeting(profile, state, str(self._address))):
                 self._alerts.note(text)
@@ -133,39 +133,39 @@ class Daemon:
                 self._stop.sleep(wait := min(2 * wait, _LONGEST_WAIT))
 
     def _trade(self) -> None:
-        feed, book = self._feed, self._trader.book
+        feed, standing = self._feed, self._account.standing
         while True:
             self._attend()
-            events = feed.poll(book)
+            events = feed.poll(standing)
             while True:
                 with self._stop.waiting():
                     event = next(events, None)
                 if event is None:
                     break
+                self._stop.check()
                 self._attend()
                 self._apply(event)
             for text in feed.warnings():
                 self._alerts.occasional("data", text)
             self._alerts.watch("feed", feed.trouble, "The feed is sound again.")
-            rest = feed.rest(book)
+            rest = feed.rest(standing)
             if rest is None:
                 return
             self._idle(rest)
 
     def _apply(self, event: Event) -> None:
-        trader, entry = self._trader, Entry()
-        stop = trader.book.account.stop
-        trader.take(event, entry)
-        if isinstance(event, Closing):
-            with self._stop.waiting():
-                opening = self._feed.opening(trader.book)
-            if opening is not None:
-                trader.take(opening, entry)
-        self._store.commit(entry, trader.state())
+        trader, entry = self._account.standing.trader, Entry()
+        stop = trader.stop
+        self._account.take(event, entry)
+        self._commit(entry)
         self._store_is_sound()
         event_log.log_entry(self._profile, entry)
-        if (reason := trader.book.account.stop) not in (stop, Reason.NONE):
+        if (reason := trader.stop) not in (stop, Reason.NONE):
             self._alerts.alert(EXPLANATIONS[reason])
+
+    def _commit(self, entry: Entry) -> None:
+        self._store.commit(entry, self._account.state())
+        self._account.orders.send()
 
     def _idle(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
@@ -183,8 +183,8 @@ class Daemon:
                 commands = list(queries.commands())
         for command in commands:
             entry = Entry(commands=[command.id])
-            self._trader.obey(command.name, entry)
-            self._store.commit(entry, self._trader.state())
+            self._account.obey(command.name, entry)
+            self._commit(entry)
             self._alerts.alert(_OBEYED[command.name], logging.INFO)
         news = self._alerts.notices or (self._feed.trouble, self._feed.errors) != self._reported
         if news or now - self._beaten >= _HEARTBEAT_SECONDS:

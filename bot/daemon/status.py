@@ -14,6 +14,8 @@ from bot.store.documents import Heartbeat, Profile, State
 from bot.store.queries import Queries, column, times_of
 from bot.store.reader import NoAccount, Reader
 from strategies.guards import EXPLANATIONS, Reason
+from strategies.instruments.catalog import decimals
+from strategies.orders.order import Order, OrderStatus, OrderType
 
 if TYPE_CHECKING:
     from backtests.statistics.summary import Summary
@@ -43,7 +45,10 @@ class Health:
 
 @dataclass(frozen=True)
 class Position:
-    """`value` and `open_profit` are in the account's currency, at the last close."""
+    """`value` and `open_profit` are in the account's currency, at the last close.
+
+    `exits` are the prices of its stop-loss, take-profit and trailing stop, by name.
+    """
 
     instrument: str
     units: float
@@ -51,6 +56,7 @@ class Position:
     entry: float | None
     open_profit: float
     waiting_units: float
+    exits: dict[str, float]
     last_bar: str | None
     close: float | None
     why: str
@@ -65,6 +71,7 @@ class Status:
     feed: str
     timeframe: str
     currency: str
+    decimals: int
     capital: float
     equity: float
     net_profit: float
@@ -84,25 +91,28 @@ def read_status(reader: Reader, queries: Queries) -> Status:
     if profile is None:
         raise NoAccount(reader.address)
     state, terms = queries.state(), profile.settings["account"]
-    ledger, capital = state.account.get("ledger", {}), terms["capital"]
-    equity = ledger.get("equity", capital)
+    totals, capital = state.account.get("ledger", {}), terms["capital"]
+    orders = [one for one in queries.working_orders() if one.status < OrderStatus.PENDING_CANCEL]
+    equity = totals.get("equity", capital)
     return Status(
         feed=profile.feed,
         timeframe=timeframe_name(profile.timeframe),
         currency=terms["currency"],
+        decimals=decimals(terms["currency"]),
         capital=capital,
         equity=equity,
         net_profit=equity - capital,
         costs=sum(state.costs.values()),
-        drawdown=max(0.0, 1 - equity / ledger.get("peak", capital)),
+        drawdown=max(0.0, 1 - equity / totals.get("peak", capital)),
         bars=state.steps,
         orders=state.fills,
         last_bar=None if state.closed is None else iso(state.closed),
-        paused=bool(ledger.get("paused")),
-        halted=EXPLANATIONS[Reason(ledger.get("stop", 0))],
+        paused=bool(totals.get("paused")),
+        halted=EXPLANATIONS[Reason(totals.get("stop", 0))],
         health=_health(queries.heartbeat(), reader.is_running(queries)),
         positions=[
-            _position(profile, state, k, queries.last_forecast(k)) for k in range(len(state.tracks))
+            _position(profile, state, k, queries.last_forecast(k), orders)
+            for k in range(len(state.tracks))
         ],
     )
 
@@ -122,21 +132,29 @@ def _health(heartbeat: Heartbeat | None, locked: bool | None) -> Health:
     return Health(healthy, daemon, message, not heartbeat.trouble, heartbeat.errors, age)
 
 
-def _position(profile: Profile, state: State, k: int, forecast: Any) -> Position:
+def _position(
+    profile: Profile, state: State, k: int, forecast: Any, orders: list[Order]
+) -> Position:
     track = state.tracks[k]
     held = state.account["positions"][k] if state.account else {}
     units, entry, mark, rate = (held.get(name, 0.0) for name in ("units", "entry", "mark", "rate"))
-    scored = sum(track.ranks)
+    scored, own = sum(track.ranks), [order for order in orders if order.instrument == k]
+    why = forecast.why if forecast else f"Warming up: the model has read {track.place:,} bars."
     return Position(
         instrument=profile.names[k],
         units=units,
         value=units * mark * rate,
         entry=entry if units else None,
         open_profit=units * (mark - entry) * rate,
-        waiting_units=track.order.units if track.order else 0.0,
+        waiting_units=sum((one.remaining for one in own if one.type == OrderType.MARKET), 0.0),
+        exits={
+            one.cause.name.lower(): price
+            for one in own
+            if one.closes_position and (price := one.stop_price or one.limit_price)
+        },
         last_bar=None if track.time is None else iso(track.time),
         close=None if track.time is None else track.close,
-        why=forecast.why if forecast else f"Warming up: the model has read {track.place:,} bars.",
+        why=f"{why} {EXPLANATIONS[Reason.SPREAD]}" if any(one.held for one in own) else why,
         forecasts_scored=scored,
         coverage={
             f"{level:.0%}": count / scored

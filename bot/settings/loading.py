@@ -34,6 +34,6 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 def _anchor_files(data: Tables, folder: Path) -> None:
     """A path in a settings file is relative to that file, wherever the command is run."""
     for key in FILE_LISTS:
-        names = data.get(key)
+        names = [data[key]] if key == "rates" and isinstance(data.get(key), str) else data.get(key)
         if isinstance(names, list):
             data[key] = [name if name == "-" else str(folder / str(name)) for name in names]

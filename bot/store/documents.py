@@ -1,7 +1,7 @@
 """What is stored as JSON: the account's profile, its running state and the daemon's heartbeat.
 
-Fields go by name. A later release may add one with a default; any other change raises `FORMAT`
-and needs a migration.
+Fields go by name. A later release may add one with a default; any other change needs a
+migration of the schema, whose revision then keeps older releases out.
 """
 
 from typing import Any, Literal, Self
@@ -14,7 +14,6 @@ FORMAT = 1
 REPLAY = "replay"
 
 Command = Literal["pause", "resume", "flatten"]
-Cause = Literal["rule", "flatten"]
 Phase = Literal["running", "stopped", "finished", "failed"]
 
 
@@ -49,7 +48,8 @@ class Listing(BaseModel):
 class Profile(Document):
     """`feed` is an exchange's name or `REPLAY`, and `settings` the tables of a settings file.
 
-    `since` is the venue's time when a live account was opened.
+    `since` is the venue's time when a live account was opened. `migrated_at` is the start of the
+    last bar that an account of schema r0001 had seen by the rules of its own release.
     """
 
     feed: str
@@ -57,6 +57,7 @@ class Profile(Document):
     listings: list[Listing]
     settings: dict[str, Any]
     since: int = 0
+    migrated_at: int | None = None
     notes: list[str] = Field(default_factory=list)
 
     @property
@@ -68,17 +69,12 @@ class Profile(Document):
         return [listing.name for listing in self.listings]
 
 
-class WaitingOrder(BaseModel):
-    id: int
-    units: float
-    cause: Cause
-
-
 class Track(BaseModel):
     """How far one instrument has come.
 
     `time`, `close` and `spread` are the last bar's, and `place` is the next one's number.
-    `digest` is a checksum of the bars so far. `ranks` and `covered` count as `Diagnostics` does.
+    `digest` is a checksum of the bars so far. Swaps are charged up to `financed`. `ranks` and
+    `covered` count PITs as `Diagnostics` does.
     """
 
     place: int = 0
@@ -87,21 +83,19 @@ class Track(BaseModel):
     spread: float = 0.0
     digest: int = 0
     risk: float = 0.0
-    order: WaitingOrder | None = None
+    financed: int = 0
     ranks: list[int]
     covered: list[int]
 
 
 class State(Document):
-    """`closed` and `opened` are the starts of the last bars to be closed and opened.
+    """`closed` is the start of the last bar to be closed.
 
-    `account` is `Account.state()`, and `costs` are its totals at the last close.
+    `account` is `Trader.state()`, and `costs` are its totals at the last close.
     """
 
     steps: int = 0
     closed: int | None = None
-    opened: int | None = None
-    orders: int = 0
     fills: int = 0
     tracks: list[Track]
     account: dict[str, Any] = Field(default_factory=dict)

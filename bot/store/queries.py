@@ -10,14 +10,21 @@ from sqlalchemy import Connection, Select, select
 from backtests.data.bars import Bars
 from bot.store import tables
 from bot.store.documents import Heartbeat, Profile, State
-from bot.store.rows import unpacked
+from bot.store.rows import order_of, unpacked
 from forecasting.arrays import Floats, Ints
 from forecasting.density import Density
 from forecasting.series import Series
+from strategies.orders.order import Order, OrderStatus
 
 _ROWS_A_PIECE = 2000
 # Asked for several times a second, so built only once.
 _WAITING = select(tables.commands).where(~tables.commands.c.done).order_by(tables.commands.c.id)
+_UNFINISHED = [status.name.lower() for status in OrderStatus if status < OrderStatus.FILLED]
+_WORKING = (
+    select(tables.orders)
+    .where(tables.orders.c.status.in_(_UNFINISHED))
+    .order_by(tables.orders.c.id)
+)
 
 
 class Queries:
@@ -90,15 +97,15 @@ class Queries:
         query = select(tables.equity).order_by(tables.equity.c.step)
         return self._all(query if steps is None else query.where(tables.equity.c.step.in_(steps)))
 
+    def working_orders(self) -> list[Order]:
+        return [order_of(row._asdict()) for row in self._all(_WORKING)]
+
     def fills(self, newest: int | None = None) -> Sequence[Any]:
-        """All in order of time and instrument, or else the `newest` few, latest first."""
-        table = tables.fills
-        if newest is None:
-            return self._all(select(table).order_by(table.c.moment, table.c.instrument, "order_id"))
-        query = select(table, tables.orders.c.cause).join(
-            tables.orders, tables.orders.c.id == table.c.order_id
-        )
-        return self._all(query.order_by(table.c.order_id.desc()).limit(newest))
+        """With their orders' causes: all in order, or else the `newest` few, latest first."""
+        table, orders = tables.fills, tables.orders
+        query = select(table, orders.c.cause).join(orders, orders.c.id == table.c.order_id)
+        order = table.c.id if newest is None else table.c.id.desc()
+        return self._all(query.order_by(order).limit(newest))
 
     @staticmethod
     def _forecasts(instrument: int) -> Select[Any]:

@@ -2,14 +2,14 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Literal
 
 from sqlalchemy import insert
 
 from bot.store import schema, tables
 from bot.store.address import Address
-from bot.store.documents import Command
+from bot.store.documents import Command, Profile
 from bot.store.engines import open_engine
 from bot.store.lock import is_locked
 from bot.store.queries import Queries
@@ -48,6 +48,12 @@ class Reader:
                     pass  # Opening it runs the migrations.
             with connection.begin():
                 yield Queries(connection)
+
+    def profile(self) -> Profile | None:
+        """None if there is no account yet."""
+        with suppress(NoAccount), self.reading() as queries:
+            return queries.profile()
+        return None
 
     def is_running(self, queries: Queries) -> bool | None:
         """Whether a daemon holds the account, if that can be told."""

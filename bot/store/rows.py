@@ -8,18 +8,25 @@ import numpy as np
 from backtests.data.bars import Bars
 from forecasting.arrays import Floats
 from forecasting.series import Series
+from strategies.orders.fill import Fill
+from strategies.orders.order import Cause, Order, OrderStatus, OrderType
 
 Row = dict[str, Any]
+_IN_WORDS: dict[str, Any] = {"type": OrderType, "status": OrderStatus, "cause": Cause}
 _STORED = np.dtype("<f8")
 
 
 @dataclass
 class Entry:
-    """What a bar adds to the tables of the same names. `commands` are the ids of those done."""
+    """What a bar adds to the tables of the same names.
+
+    `order_changes` are later states of stored orders, and `commands` the ids of those done.
+    """
 
     bars: list[Row] = field(default_factory=list)
     forecasts: list[Row] = field(default_factory=list)
     orders: list[Row] = field(default_factory=list)
+    order_changes: list[Row] = field(default_factory=list)
     fills: list[Row] = field(default_factory=list)
     equity: list[Row] = field(default_factory=list)
     checkpoints: list[Row] = field(default_factory=list)
@@ -32,6 +39,19 @@ def packed(values: Floats) -> bytes:
 
 def unpacked(content: bytes) -> Floats:
     return np.frombuffer(content, _STORED).astype(np.float64)
+
+
+def order_row(order: Order) -> Row:
+    return vars(order) | {name: getattr(order, name).name.lower() for name in _IN_WORDS}
+
+
+def order_of(row: Row) -> Order:
+    return Order(**row | {name: kind[row[name].upper()] for name, kind in _IN_WORDS.items()})
+
+
+def fill_row(fill: Fill, number: int, step: int) -> Row:
+    names = ("order_id", "instrument", "time", "moment", "units", "price", "spread", "rate", "cost")
+    return {"id": number, "step": step} | {name: getattr(fill, name) for name in names}
 
 
 def bar_rows(instrument: int, bars: Bars, series: Series) -> list[Row]:

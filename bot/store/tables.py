@@ -11,6 +11,7 @@ from sqlalchemy import (
     Boolean,
     Column,
     Double,
+    Index,
     Integer,
     LargeBinary,
     MetaData,
@@ -56,24 +57,26 @@ forecasts = Table(
     *_required(LargeBinary, "offsets probabilities"),
     *_required(Text, "why"),
 )
-# An order with no fill is waiting, or was replaced by a later one.
+# The fields of `Order`, with its type, status and cause in words.
 orders = Table(
     "orders",
     metadata,
-    *_key("id"),
+    Column("id", BigInteger, primary_key=True, autoincrement=False),
     *_required(Integer, "instrument"),
-    *_required(BigInteger, "time"),
-    *_required(Double, "units"),
-    *_required(Text, "cause"),
+    *_required(BigInteger, "time parent oco active_from expires"),
+    *_required(Double, "units filled limit_price stop_price trail offset max_spread"),
+    *_required(Text, "type status cause"),
+    *_required(Boolean, "closes_position held"),
+    Index("orders_by_status", "status"),
 )
-# `time` is the start of the bar in which the fill fell, and `price` is the middle.
+# As in `Fill`. `step` is the close that first values it, and `id` counts the fills.
 fills = Table(
     "fills",
     metadata,
-    *_key("order_id"),
-    *_required(Integer, "instrument"),
-    *_required(BigInteger, "time moment"),
-    *_required(Double, "units price spread cost"),
+    *_key("id"),
+    *_required(Integer, "instrument step"),
+    *_required(BigInteger, "order_id time moment"),
+    *_required(Double, "units price spread rate cost"),
 )
 equity = Table(
     "equity",

@@ -22,6 +22,7 @@ _APPENDS = {
     name: insert(tables.metadata.tables[name])
     for name in ("bars", "forecasts", "orders", "fills", "equity", "checkpoints")
 }
+_CHANGE_ORDER = update(tables.orders).where(tables.orders.c.id == bindparam("changed"))
 _ADVANCE = update(tables.account).where(tables.account.c.revision == bindparam("last"))
 
 
@@ -100,6 +101,9 @@ class Writer:
             for name, statement in _APPENDS.items():
                 if rows := getattr(entry, name):
                     connection.execute(statement, rows)
+            if entry.order_changes:
+                changes = [row | {"changed": row["id"]} for row in entry.order_changes]
+                connection.execute(_CHANGE_ORDER, changes)
             if entry.commands:
                 done = update(tables.commands).where(tables.commands.c.id.in_(entry.commands))
                 connection.execute(done, {"done": True})

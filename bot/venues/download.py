@@ -14,13 +14,13 @@ from backtests.data.reader import read
 from backtests.data.selection import DataSettings
 from backtests.data.timeframes import parse_timeframe, timeframe_name
 from backtests.data.writing import check_writable, write_bars
-from backtests.instruments import Instrument
 from backtests.progress import Progress, silent
 from bot.venues.candles import MILLISECOND, to_bars
 from bot.venues.retries import VenueError
 from bot.venues.venue import Venue
 from forecasting.arrays import Floats
 from forecasting.errors import InputError
+from strategies.instruments.instrument import Instrument
 
 MAX_CANDLES = 20_000_000
 DEFAULT_FOLDER = Path("data")
@@ -59,11 +59,12 @@ class Request:
             file, out = out, None
         named = Instrument.guess(file.name) if file else None
         pair = Instrument.parse(instrument) if instrument else named or _DEFAULT_INSTRUMENT
-        if named not in (None, pair):
+        if named and named.currencies != pair.currencies:
             raise InputError(f"The name {file} says {named}, but --instrument says {pair}.")
         symbol = instrument.strip().upper() if instrument and "/" in instrument else str(pair)
+        stem = symbol.replace("/", "").replace(":", "-")
         length = parse_timeframe(timeframe) if timeframe else None
-        name = f"{venue}_{symbol.replace('/', '')}_{timeframe_name(length or HOUR)}.csv"
+        name = f"{venue}_{stem}_{timeframe_name(length or HOUR)}.csv"
         path = (out or Path()) / file if file else (out or DEFAULT_FOLDER) / name
         check_writable(path)
         earlier = _earlier(path, pair, length if file else length or HOUR)

@@ -9,7 +9,6 @@ from typing import Any, Self, TypeVar
 
 from backtests.data.bars import Bars
 from backtests.data.timeframes import timeframe_name
-from backtests.instruments import Instrument
 from backtests.progress import Progress, silent
 from bot.venues.candles import MILLISECOND, checked_rows, to_bars
 from bot.venues.client import create_client
@@ -17,6 +16,7 @@ from bot.venues.quirks import quirks_of
 from bot.venues.retries import BadReply, Retries, is_missing_route
 from forecasting.arrays import Floats
 from forecasting.errors import InputError
+from strategies.instruments.instrument import Instrument
 
 T = TypeVar("T")
 
@@ -86,8 +86,9 @@ class Venue:
             if instrument.upper() in self._listed:
                 return instrument.upper()
             instrument = Instrument.parse(instrument)
-        name = str(instrument)
-        for symbol in (name, f"{name}T", f"{name}C") if instrument.quote == "USD" else (name,):
+        name, (base, quote) = str(instrument), instrument.currencies
+        stand_ins = ("USD", "USDT", "USDC") if quote == "USD" and not instrument.settlement else ()
+        for symbol in (name, *(f"{base}/{dollar}" for dollar in stand_ins)):
             if symbol in self._listed:
                 return symbol
         near = [one for one in sorted(self._listed) if instrument.base in one.split("/")]

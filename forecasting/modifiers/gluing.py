@@ -173,10 +173,10 @@ def _log_heights(
     logs = np.empty(len(outcomes))
     for row in range(len(logs)):
         change = outcomes[row] - origin[row]
-        slack = 1e-13 * (abs(origin[row]) + abs(outcomes[row])) + 1e-300
+        tolerance = 1e-13 * (abs(origin[row]) + abs(outcomes[row])) + 1e-300
         height = 1e-300
         for k in range(probabilities.shape[1]):
-            left, right = offsets[row, k] - slack, offsets[row, k + 1] + slack
+            left, right = offsets[row, k] - tolerance, offsets[row, k + 1] + tolerance
             if left <= change <= right:
                 height = max(height, probabilities[row, k] / (right - left))
         logs[row] = np.log(height)

@@ -20,26 +20,26 @@ def crps(densities: Densities, outcomes: Floats) -> Floats:
 
 def pit(densities: Densities, outcomes: Floats) -> Floats:
     """The probability below each outcome, with half of an atom there. Even if calibrated."""
-    slack = _slack(densities, outcomes)
-    return (densities.cdf(outcomes - slack) + densities.cdf(outcomes + slack)) / 2
+    tolerance = _tolerance(densities, outcomes)
+    return (densities.cdf(outcomes - tolerance) + densities.cdf(outcomes + tolerance)) / 2
 
 
 def covered(densities: Densities, outcomes: Floats, coverage: float) -> Bools:
     """Whether each outcome lies in the central interval of that probability, ends included."""
-    slack = _slack(densities, outcomes)
+    tolerance = _tolerance(densities, outcomes)
     low, high = densities.quantile((1 - coverage) / 2), densities.quantile((1 + coverage) / 2)
-    return (low - slack <= outcomes) & (outcomes <= high + slack)
+    return (low - tolerance <= outcomes) & (outcomes <= high + tolerance)
 
 
 def outside(densities: Densities, outcomes: Floats) -> Bools:
     """Whether each outcome lies beyond the ends of its density."""
-    slack, changes = _slack(densities, outcomes), outcomes - densities.origin
+    tolerance, changes = _tolerance(densities, outcomes), outcomes - densities.origin
     low, high = densities.offsets[:, 0], densities.offsets[:, -1]
-    beyond: Bools = (changes < low - slack) | (changes > high + slack)
+    beyond: Bools = (changes < low - tolerance) | (changes > high + tolerance)
     return beyond
 
 
-def _slack(densities: Densities, outcomes: Floats) -> Floats:
+def _tolerance(densities: Densities, outcomes: Floats) -> Floats:
     sizes: Floats = np.abs(densities.origin) + np.abs(outcomes)
     return ROUNDING * sizes + np.finfo(np.float64).tiny
 

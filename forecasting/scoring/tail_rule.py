@@ -63,18 +63,18 @@ def _heights(
     heights = np.zeros(rows)
     for row in range(rows):
         change, atom = changes[row], ATOM_WIDTH * typical[row]
-        slack = ROUNDING * (abs(origin[row]) + abs(change))
+        tolerance = ROUNDING * (abs(origin[row]) + abs(change))
         inside, on_edge = 0.0, 0.0
         for k in range(bins):
             left, right = offsets[row, k], offsets[row, k + 1]
-            if left > change + atom + slack:
+            if left > change + atom + tolerance:
                 break
-            if right - left <= slack:
+            if right - left <= tolerance:
                 if abs(change - left) <= atom / 2:
                     heights[row] += probabilities[row, k] / atom
             elif left <= change < right:
                 inside = probabilities[row, k] / (right - left)
-            elif left - slack <= change <= right + slack:
+            elif left - tolerance <= change <= right + tolerance:
                 on_edge = max(on_edge, probabilities[row, k] / (right - left))
         # Prices on a grid often repeat a window's extreme, which is no miss.
         heights[row] += inside if inside > 0 else on_edge

@@ -1,5 +1,7 @@
 """The cost-aware rule: a fraction of Kelly, a limit on tail loss, and a no-trade band."""
 
+from collections.abc import Hashable
+
 import numpy as np
 from pydantic import Field
 
@@ -40,8 +42,8 @@ class CostAwareRule(Rule):
         kelly, most = self.kelly / situation.instruments, 1 / risk / situation.instruments
         aversion = np.maximum(variance / origin**2, _SMALLEST_MOVE**2) / kelly
         # Carry is a cost to the side that pays it. It is no reason to take the other side.
-        carry = situation.carry / 2 / situation.bars_per_year
-        fee = situation.financing / situation.bars_per_year + abs(carry)
+        carry = np.full(len(origin), situation.carry / 2 / situation.bars_per_year)
+        fee = situation.financing / situation.bars_per_year + np.abs(carry)
         costs = _coming_costs(situation, gains.shape[1] + 1)
         low, high, move = _plan(gains, carry, aversion, costs, fee, most)
         falls = densities.cdf(origin)
@@ -63,6 +65,12 @@ class CostAwareRule(Rule):
         )
 
     @property
+    def basis(self) -> Hashable:
+        # Exits change no signal. A subclass may read them.
+        own = (CostAwareRule, self.hold, self.kelly, self.max_loss, self.tail, self.shock)
+        return own if type(self) is CostAwareRule else super().basis
+
+    @property
     def compounds(self) -> bool:
         return True
 
@@ -74,13 +82,13 @@ def _coming_costs(situation: Situation, opens: int) -> Floats:
 
 @compiled
 def _plan(
-    gains: Floats, carry: float, aversion: Floats, costs: Floats, fee: float, limits: Floats
+    gains: Floats, carry: Floats, aversion: Floats, costs: Floats, fee: Floats, limits: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Each row's band as shares of equity, and the furthest that its price is expected to go."""
     rows = len(gains)
     lows, highs, moves = np.empty(rows), np.empty(rows), np.zeros(rows)
     for row in range(rows):
-        low, high = no_trade_band(gains[row], aversion[row], costs[row], fee, carry)
+        low, high = no_trade_band(gains[row], aversion[row], costs[row], fee[row], carry[row])
         most = limits[row]
         lows[row] = max(-most, min(low, _HEADROOM * most))
         highs[row] = min(most, max(high, -_HEADROOM * most))

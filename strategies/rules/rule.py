@@ -3,9 +3,10 @@
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from forecasting.arrays import Floats, Ints
 from forecasting.density import Densities, Point
@@ -13,6 +14,10 @@ from forecasting.errors import InputError
 from forecasting.settings import Frozen
 
 BASIS_POINTS = 10_000.0
+EXITS = ("stop_loss", "take_profit", "trailing_stop")
+
+Pips = Annotated[float | None, Field(ge=0, le=1e9)]
+Bp = Annotated[float | None, Field(ge=0, le=1e6)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,20 +25,21 @@ class Situation:
     """What a rule may know beside the densities. The arrays have a row for each of them.
 
     `cost` is what trading one unit of value is expected to cost at the next open, and
-    `financing` is the yearly fee on it. `instruments` counts those that share the account.
-    `carry` is the yearly rate that a long earns and a short pays. `cost_changes(n)` has a column
-    for each of the next `n` opens, with what is known to be added to `cost` there.
+    `financing` is the yearly fee on it. `carry` is the yearly rate that a long earns and a short
+    pays; with `--rates` or swaps in pips, both are arrays. `instruments` counts those that share
+    the account. `cost_changes(n)` has a column for each of the next `n` opens, with what is known
+    to be added to `cost` there.
     """
 
     times: Ints
     timeframe: int
     bars_per_year: float
     cost: Floats
-    financing: float
+    financing: float | Floats
     capital: float
     instruments: int
     point: Point
-    carry: float = 0.0
+    carry: float | Floats = 0.0
     cost_changes: Callable[[int], Floats] | None = None
 
 
@@ -41,9 +47,9 @@ class Situation:
 class Signals:
     """A rule's decisions, a row a bar.
 
-    `stake` is in the account's currency, and positive buys. The account leaves the position
-    alone while its value is within `slack` of the target. `risk` is the share of a position's
-    value that equity must cover; it acts like margin where it is the larger of the two.
+    `stake` is in the account's currency, and positive buys. `slack` is half the width of the
+    no-trade band: a position whose value is that near the target is left alone. `risk` is the
+    share of a position's value that equity must cover; it acts like margin where it is larger.
     """
 
     move_bp: Floats
@@ -71,10 +77,24 @@ class Signals:
 class Rule(Frozen):
     """A rule has no state: each row's signal depends on that row alone.
 
-    The account's target is the sum of the last `hold` stakes.
+    The account's target is the sum of the last `hold` stakes. A stop-loss, a take-profit and a
+    trailing stop each lie at a distance from the position's first fill, in pips or basis points.
     """
 
     hold: int = Field(default=1, ge=1, le=100_000)
+    stop_loss_pips: Pips = None
+    stop_loss_bp: Bp = None
+    take_profit_pips: Pips = None
+    take_profit_bp: Bp = None
+    trailing_stop_pips: Pips = None
+    trailing_stop_bp: Bp = None
+
+    @model_validator(mode="after")
+    def _one_unit_for_each_exit(self) -> Self:
+        for name in EXITS:
+            if getattr(self, f"{name}_pips") and getattr(self, f"{name}_bp"):
+                raise ValueError(f"give {name}_pips or {name}_bp, not both")
+        return self
 
     @abstractmethod
     def signals(self, densities: Densities, situation: Situation) -> Signals:
@@ -86,7 +106,7 @@ class Rule(Frozen):
 
     @property
     def compounds(self) -> bool:
-        """Whether the account scales stakes and slack by equity over starting capital."""
+        """Whether the account scales stakes and no-trade bands by equity over starting capital."""
         return False
 
     @property

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from backtests.data.bars import Market
-from backtests.engines.fast import run_fast
 from backtests.harness.run import run_backtrader
-from backtests.instruments import Instrument
-from backtests.replay import prepare
 from backtests.result import Result
 from backtests.settings import Settings
+from backtests.simulation.engine import run_fast
+from backtests.simulation.preparation import History, prepare
 from forecasting import Density, Forecaster
+from strategies.instruments.instrument import Instrument
 from strategies.rules.rule import Signals
 from tests.support import make_bars
 
@@ -33,17 +33,19 @@ def trade(engine, markets, stakes, conversions=(), **tables):
     """`stakes` has a list for each market, which is padded with zeros. Costs default to none."""
     settings = Settings.from_tables({"costs": {"profile": "none"}, **tables})
     settings = replace(settings, model=NoWarmUp())
-    replay = prepare(settings, markets, conversions)
+    replay = prepare(
+        settings, replace(History.read(settings.data, markets), conversions=conversions)
+    )
     signals = []
-    for leg, given in zip(replay.legs, stakes, strict=True):
-        stake, nothing = np.zeros(len(leg.bars)), np.zeros(len(leg.bars))
+    for one, given in zip(replay.instruments, stakes, strict=True):
+        stake, nothing = np.zeros(len(one.bars)), np.zeros(len(one.bars))
         stake[: len(given)] = given
         signals.append(Signals(nothing, nothing, stake, nothing, nothing))
     run = run_fast if engine == "fast" else run_backtrader
-    trading = run(replay, replay.open_account(settings), replay.stakes(signals))
+    trading = run(replay, replay.new_trader(settings), replay.stakes(signals))
     return Result(settings, engine, replay, tuple(signals), trading)
 
 
-def positions(result, leg=0):
-    """The units held after each step's open."""
-    return np.cumsum(result.trading.units[:, leg])
+def positions(result, k=0):
+    """The units held at each close."""
+    return result.trading.positions[:, k]

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from backtests.account.costs import Costs
 from backtests.clock import DAY, HOUR
+from backtests.costs.settings import Costs
 from backtests.data.bars import Bars, Market
 from backtests.data.reader import read_bars
-from backtests.instruments import Instrument
 from backtests.run import backtest
 from backtests.settings import Settings
 from backtests.studies.evaluation import evaluate
 from forecasting import build
 from forecasting.adaptive import Adaptive
+from strategies.instruments.instrument import Instrument
 from tests.forecasting.adaptive.markets import clock, new_york_hours, walk
 from tests.support import at, make_bars, write_bars
 
@@ -59,8 +59,8 @@ def test_both_engines_agree_and_the_tail_limit_holds_over_all_instruments():
     markets = [with_an_edge(1_200, name, seed) for seed, name in enumerate(["EUR/USD", "GBP/USD"])]
     fast, slow = run(*markets), run(*markets, engine="backtrader")
     np.testing.assert_allclose(fast.trading.equity, slow.trading.equity, rtol=1e-9)
-    held = np.abs(fast.trading.units.cumsum(axis=0)) * fast.replay.tape["open"]
-    assert 0.85 < (held.sum(axis=1) / fast.trading.equity).max() < 1.01
+    held = np.abs(fast.trading.positions[1:]) * fast.replay.panel["close"][:-1]
+    assert 0.85 < (held.sum(axis=1) / fast.trading.equity[:-1]).max() < 1.01
 
 
 def test_later_prices_change_no_earlier_order():
@@ -72,9 +72,9 @@ def test_later_prices_change_no_earlier_order():
 
 def test_the_costs_foreseen_are_those_of_the_coming_opens():
     bars = make_bars(np.full(60, 1.25), start="2024-01-02")
-    tariff = Costs(profile="raw").tariff(Instrument("EUR", "USD"))
-    costs = tariff.expected_costs(bars)
-    foreseen = costs[:, None] + tariff.cost_changes(bars, 13)
+    model = Costs(profile="raw").model_for(Instrument("EUR", "USD"))
+    costs = model.expected_costs(bars, np.ones(60))
+    foreseen = costs[:, None] + model.cost_changes(bars, 13)
     assert np.ptp(costs) > 0
     np.testing.assert_allclose(foreseen[:48], np.lib.stride_tricks.sliding_window_view(costs, 13))
 

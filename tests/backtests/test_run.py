@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from backtests.clock import DAY
+from backtests.clock import DAY, HOUR, MINUTE
 from backtests.data.bars import Bars, Market
+from backtests.data.joining import Timed, with_others
+from backtests.data.resampling import aggregate
 from backtests.run import backtest
 from backtests.settings import Settings
 from forecasting import InputError
@@ -113,3 +115,32 @@ def backwards():
 def test_markets_that_cannot_be_traded_are_refused(markets, message):
     with pytest.raises(InputError, match=message):
         backtest(Settings(), markets)
+
+
+def test_finer_prices_change_no_order_unless_there_is_a_delay_or_an_exit():
+    prices = random_market(count=6000, timeframe=MINUTE)
+    fine = replace(prices, bars=aggregate(prices.bars, HOUR))
+    coarse = replace(fine, bars=replace(fine.bars, finer=None))
+    settings = Settings.from_tables({**SMALL, "rule": {"min_probability": 0}})
+    orders = [backtest(settings, [one], engine="fast").order_table() for one in (fine, coarse)]
+    assert len(orders[0]) > 30
+    pd.testing.assert_frame_equal(*orders)
+
+
+@pytest.mark.parametrize("closes_only", [False, True])
+@pytest.mark.parametrize(
+    "hours", [[0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 23], [1, 3, 5, 6, 8]]
+)
+def test_a_thin_markets_bar_is_not_joined_to_a_later_price(closes_only, hours):
+    whole = random_market(count=24).bars
+    times = whole.times[hours]
+    thin = Bars.from_closes(times, whole.close[hours]) if closes_only else whole[np.array(hours)]
+    joined = with_others(Timed.of(replace(thin, timeframe=2 * HOUR)), [Timed.of(whole)])
+    assert joined.others[:, 0].tolist() == joined.values.tolist()
+
+
+def test_a_fixing_is_not_joined_to_that_days_later_close():
+    daily = random_market(count=5, timeframe=DAY).bars
+    fixed = Timed.of(replace(daily, fixing=13 * HOUR))
+    assert with_others(fixed, [Timed.of(daily)]).others[:, 0].tolist() == daily.close[:-1].tolist()
+    assert with_others(fixed, [fixed]).others[:, 0].tolist() == daily.close.tolist()

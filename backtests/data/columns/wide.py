@@ -9,11 +9,13 @@ import pyarrow.compute as pc
 from backtests.data.cells.numbers import flags, trimmed
 from backtests.data.cells.stamps import NO_TIME
 from backtests.data.columns.names import PRICES, meaning_of, words_of
+from backtests.data.fixings import ECB_FIXING
 from backtests.data.job import Job, listed, quoted
 from backtests.data.table import Column, Table
-from backtests.instruments import CURRENCIES, Instrument
 from forecasting.arrays import Bools, Ints
 from forecasting.errors import InputError
+from strategies.instruments.catalog import CURRENCIES
+from strategies.instruments.instrument import Instrument
 
 _SKIP = ("", "-", "_", "skip")
 _FEWEST_CURRENCIES = 2
@@ -50,6 +52,7 @@ def named_column(columns: list[Column], job: Job) -> Column:
         if found:
             if found[0].name.upper() in CURRENCIES and _is_euro_table(columns):
                 job.instrument = job.instrument or Instrument("EUR", found[0].name.upper())
+                job.fixing = ECB_FIXING
             return found[0]
     names = listed([column.title or str(column.number) for column in columns])
     raise InputError(f"It has no column of numbers called {quoted(wanted)}. It has {names}.")
@@ -67,6 +70,7 @@ def currency_columns(columns: list[Column], job: Job) -> tuple[Column | None, Co
     for currency in {base, quote} - {"EUR", *rates}:
         raise InputError(f"It has no rates for {currency}. Choose a pair with --instrument.")
     job.steps.append("The columns were taken as rates for one euro.")
+    job.fixing = ECB_FIXING
     return rates.get(quote), rates.get(base)
 
 

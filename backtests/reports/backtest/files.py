@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from backtests.atomic import Content, make_folder, write_together
+from backtests.clock import SECOND
 from backtests.json_text import to_json
+from backtests.reports.backtest.page import report_page
 from backtests.result import Result
 from backtests.statistics.artefacts import break_even_bp
 
@@ -23,16 +25,18 @@ def summary_content(result: Result) -> dict[str, Any]:
         **asdict(result.summary),
         "currency": result.settings.account.currency,
         "costs_by_kind": asdict(result.trading.costs),
-        "break_even_bp": break_even_bp(result),
+        "break_even_bp": break_even_bp(result.trading),
+        "profit_by_delay": [
+            {"delay_seconds": delay / SECOND, "gross_profit": one.gross, "net_profit": one.net}
+            for delay, one in result.delay_check.profits.items()
+        ],
         "verdict": asdict(result.verdict),
-        "notes": result.replay.notes,
+        "notes": result.notes,
     }
 
 
 def write_outputs(result: Result, folder: Path | str) -> None:
     """Write the three tables, the summary, the settings and the report."""
-    from backtests.reports.backtest.page import report_page
-
     folder = Path(folder)
     make_folder(folder, FILES)
     contents: tuple[Content, ...] = (

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from backtests.diagnostics import COVERAGES, PIT_BINS, Diagnostics
-from backtests.replay import Leg
 from backtests.reports import charts
 from backtests.reports.page import Chart, Grid, Section
 from backtests.result import Result
+from backtests.simulation.replay import InstrumentData
 from forecasting.density import Densities
 from forecasting.partitions.partition import Partition
 from forecasting.symbols.universal import Universal
@@ -19,12 +19,12 @@ _MEMORY_SAMPLES = 100
 
 
 def forecasts_section(result: Result, k: int) -> Section:
-    leg, diagnostics = result.replay.legs[k], result.diagnostics[k]
+    one, diagnostics = result.replay.instruments[k], result.diagnostics[k]
     parts: list[str | Chart | Grid] = [
         f"The density of the next change at {len(diagnostics.samples)} evenly spaced bars. "
         "Darker is likelier, on each bar's own scale; dots are the changes that followed.",
-        Chart(_density_chart(leg, diagnostics, result)),
-        *_memory(result, leg, diagnostics),
+        Chart(_density_chart(one, diagnostics, result)),
+        *_memory(result, one, diagnostics),
     ]
     if diagnostics.scored:
         parts += [
@@ -43,17 +43,17 @@ def forecasts_section(result: Result, k: int) -> Section:
                 ],
             ),
         ]
-    return Section(f"{leg.instrument}: forecasts and calibration", parts)
+    return Section(f"{one.instrument}: forecasts and calibration", parts)
 
 
-def _density_chart(leg: Leg, diagnostics: Diagnostics, result: Result) -> Any:
+def _density_chart(one: InstrumentData, diagnostics: Diagnostics, result: Result) -> Any:
     densities, rows = Densities.stack(diagnostics.samples), diagnostics.sample_rows
     closes = densities.origin
     widths = np.maximum(densities.quantile(0.99) - closes, closes - densities.quantile(0.01))
     reach = max(float(np.quantile(widths / closes, 0.8)), 1e-6)
     edges = np.linspace(-reach, reach, _CELLS + 1)
     masses = np.diff([densities.cdf(closes * (1 + edge)) for edge in edges], axis=0)
-    dates = charts.as_dates(leg.bars.times[rows])
+    dates = charts.as_dates(one.bars.times[rows])
     figure = charts.new_figure("Next change, basis points", height=340)
     figure.add_heatmap(
         x=dates,
@@ -63,8 +63,8 @@ def _density_chart(leg: Leg, diagnostics: Diagnostics, result: Result) -> Any:
         showscale=False,
         hoverinfo="skip",
     )
-    followed = rows[rows + 1 < len(leg.bars)]
-    outcomes = (leg.bars.close[followed + 1] / leg.bars.close[followed] - 1) * BASIS_POINTS
+    followed = rows[rows + 1 < len(one.bars)]
+    outcomes = (one.bars.close[followed + 1] / one.bars.close[followed] - 1) * BASIS_POINTS
     marker = {"color": "#2a3340", "size": 3}
     figure.add_scatter(x=dates, y=outcomes, name="Outcome", mode="markers", marker=marker)
     point = result.settings.model.point
@@ -88,15 +88,15 @@ def _calibration_chart(diagnostics: Diagnostics) -> Any:
     return figure
 
 
-def _memory(result: Result, leg: Leg, diagnostics: Diagnostics) -> list[str]:
+def _memory(result: Result, one: InstrumentData, diagnostics: Diagnostics) -> list[str]:
     """For the universal measure, how much weight went to each order."""
     model = result.settings.model
     if not (isinstance(model, Partition) and isinstance(model.inner, Universal)):
         return []
     rows = diagnostics.sample_rows[:: -(-len(diagnostics.sample_rows) // _MEMORY_SAMPLES)]
     mean = np.zeros(4)
-    for row in leg.start + rows:
-        symbols = model.windows(leg.series[: row + 1], int(row)).symbols(0)
+    for row in one.start + rows:
+        symbols = model.windows(one.series[: row + 1], int(row)).symbols(0)
         weights = model.inner.order_weights(symbols, model.bins)
         np.add.at(mean, np.minimum(np.arange(len(weights)), 3), weights / len(rows))
     listed = f"order 0: {mean[0]:.1%}, 1: {mean[1]:.1%}, 2: {mean[2]:.1%}, above: {mean[3]:.1%}"

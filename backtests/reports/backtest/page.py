@@ -5,7 +5,7 @@ from backtests.reports.backtest import words
 from backtests.reports.backtest.assumptions import assumptions_section
 from backtests.reports.backtest.forecasts import forecasts_section
 from backtests.reports.backtest.money import costs_section, equity_section, years_section
-from backtests.reports.backtest.robustness import robustness_section
+from backtests.reports.backtest.robustness import delay_section, robustness_section
 from backtests.reports.backtest.trades import trades_section
 from backtests.reports.page import Banner, Page, Section, Tone
 from backtests.result import Result
@@ -13,20 +13,21 @@ from backtests.statistics.verdict import Finding
 
 _TONES: dict[Finding, Tone] = {"ruin": "bad", "loss": "bad", "possible edge": "good"}
 # With thinned lines, this keeps the file under 10 MB for any run.
-_MAX_CHARTED_LEGS = 12
+_MAX_CHARTED = 12
 
 
 def report_page(result: Result) -> Page:
-    verdict, legs = result.verdict, len(result.replay.legs)
+    verdict, count = result.verdict, len(result.replay.instruments)
     sections = [equity_section(result), years_section(result), costs_section(result)]
+    sections += [delay_section(result)] if result.delay_check.profits else []
     sections.append(robustness_section(result))
-    charted = min(legs, _MAX_CHARTED_LEGS)
+    charted = min(count, _MAX_CHARTED)
     for k in range(charted):
         sections.append(trades_section(result, k, charts.MAX_POINTS * 3 // max(3, charted)))
         if result.diagnostics:
             sections.append(forecasts_section(result, k))
-    if legs > charted:
-        text = f"The first {charted} instruments are charted. The CSV files hold all {legs}."
+    if count > charted:
+        text = f"The first {charted} instruments are charted. The CSV files hold all {count}."
         sections.append(Section("Other instruments", [text]))
     tone = "neutral" if verdict.fragile else _TONES.get(verdict.finding, "neutral")
     return Page(

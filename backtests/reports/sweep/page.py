@@ -3,6 +3,7 @@
 from collections import Counter
 
 from backtests.reports import charts
+from backtests.reports.amounts import money_format
 from backtests.reports.page import Banner, Bullets, Chart, Code, Grid, Page, Section, Tone
 from backtests.reports.sweep import words
 from backtests.reports.sweep.heat_maps import heat_maps_section
@@ -48,7 +49,8 @@ def _walk_forward_section(result: SweepFindings, evidence: Evidence) -> Section:
         charts.add_line(figure, walk.times, scaled, "The winner, in hindsight", line=line)
     line = {"color": charts.BLUE, "width": 1.8}
     charts.add_line(figure, walk.times, walk.equity, "Walk-forward, out of sample", line=line)
-    figure.update_layout(hovermode="x unified", yaxis_hoverformat=",.2f")
+    digits = money_format(result.winner.settings.account.currency)
+    figure.update_layout(hovermode="x unified", yaxis_hoverformat=digits)
     text = (
         "Each fold trades the setting that had the best Sharpe ratio before it. A change of "
         "setting pays to close the old positions and open the new. This curve, and not the "

@@ -1,7 +1,7 @@
 """A sweep's figures as text, for the report and the terminal alike."""
 
 from backtests.clock import DAY, HOUR, MINUTE, SECOND, iso
-from backtests.reports.backtest.words import money
+from backtests.reports.amounts import money
 from backtests.statistics.bootstrap import COVERAGE, Estimate
 from backtests.sweeps.curve import Periods
 from backtests.sweeps.evidence import Evidence
@@ -40,13 +40,13 @@ def score(result: SweepFindings, row: int) -> str:
 def leaders(result: SweepFindings, count: int) -> tuple[list[str], list[list[str]]]:
     """The header and rows of a table of the best settings."""
     header = [*result.grid.axes, "Sharpe", "Net profit", "Costs", "Drawdown", "Orders"]
-    rows = []
+    rows, currency = [], result.winner.settings.account.currency
     for row in result.ranking[:count].tolist():
         summary = result.summary(row)
         figures = (
             score(result, row),
-            money(summary.net_profit, signed=True),
-            money(summary.costs),
+            money(summary.net_profit, currency, signed=True),
+            money(summary.costs, currency),
             f"{summary.max_drawdown:.1%}",
             f"{summary.orders:,}",
         )

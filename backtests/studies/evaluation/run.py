@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from backtests.densities import is_divisible
 from backtests.progress import Progress, silent
-from backtests.signals import is_divisible
 from backtests.studies.evaluation.blocks import in_blocks
 from backtests.studies.evaluation.result import Evaluation
 from backtests.studies.evaluation.scorer import Scorer

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from backtests.densities import densities_on, is_divisible
 from backtests.progress import Progress, silent
-from backtests.signals import densities_on, is_divisible
 from backtests.studies.evaluation.value_scores import ValueScores
 from backtests.workers import Serial, Workers
 from forecasting.arrays import Floats

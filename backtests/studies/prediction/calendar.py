@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from backtests.clock import DAY, HOUR
+from backtests.clock import DAY, HOUR, WEEK
 from backtests.data.bars import usual_step
-from backtests.data.timeframes import WEEK
 from forecasting.arrays import Ints
 
 _RECENT_VALUES = 500

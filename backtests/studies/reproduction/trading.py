@@ -8,12 +8,12 @@ from backtests.clock import iso, parse_bound
 from backtests.data.bars import Market
 from backtests.data.ecb import DEFAULT_INSTRUMENTS, ecb_market
 from backtests.data.reader import read_bars
-from backtests.instruments import Instrument
 from backtests.result import Result
 from backtests.run import backtest
 from backtests.settings import Settings
 from backtests.studies.reproduction.findings import Finding, Row
 from backtests.studies.reproduction.materials import Materials, MissingDataError
+from strategies.instruments.instrument import Instrument
 
 BARS, LAST_DAY, HOLDS = 15, "2014-02-12", (1, 3)
 _PUBLISHED = {

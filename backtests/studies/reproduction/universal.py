@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from backtests.data.joining import with_others
+from backtests.clock import DAY, WEEK
+from backtests.data.joining import Timed, with_others
 from backtests.studies.evaluation import Evaluation, evaluate
 from backtests.studies.reproduction.findings import Finding, Row
 from backtests.studies.reproduction.materials import Materials, between
@@ -45,8 +46,8 @@ def unemployment(materials: Materials) -> Finding:
     rate = materials.series("unemployment_monthly", "UNRATE")
     claims = materials.series("jobless_claims_weekly", "ICSA")
     series = with_others(
-        between(rate, "1967-02-01", "2019-12-01", 635),
-        [between(claims, "1967-01-01", "2019-12-31", 2765)],
+        Timed(between(rate, "1967-02-01", "2019-12-01", 635), 31 * DAY),
+        [Timed(between(claims, "1967-01-01", "2019-12-31", 2765), WEEK)],
     )
     shared = {"window": "all", "bins": 10, "depth": 3, "point": "mean"}
     joint = shared | {"method": "multivariate", "lag": 1, "other_bins": 2}

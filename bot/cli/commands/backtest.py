@@ -43,7 +43,7 @@ def backtest(
     folder = out or (None if as_json else DEFAULT_FOLDER)
     with open_workers(worker_count) as workers:
         result = _run(data, options, engine, folder, workers)
-    print_notes(result.replay.notes)
+    print_notes(result.notes)
     if as_json:
         from backtests.reports.backtest.files import summary_content
 

@@ -147,8 +147,8 @@ def _read(
 
     from backtests.data.reader import read
     from backtests.data.selection import DataSettings
-    from backtests.instruments import Instrument
     from forecasting.errors import InputError
+    from strategies.instruments.instrument import Instrument
 
     settings = DataSettings.from_table(options.table() | {"from": start, "to": end}, "data")
     period, pair = settings.period(), Instrument.parse(instrument) if instrument else None

@@ -89,6 +89,7 @@ def paper(
             from bot.daemon.loop import Daemon
             from bot.daemon.replay_feed import ReplayFeed
             from bot.store.address import Address
+            from bot.store.reader import Reader
 
             _require_fitting(bool(replay), bool(exchange or api_url), speed, out is not None)
             if files := [file for file in replay or () if file]:
@@ -100,7 +101,8 @@ def paper(
             stack.enter_context(logging_to_stderr(every_bar=not replay or speed is not None))
             feed: Feed
             if replay:
-                feed = ReplayFeed(settings, None, speed, stack.enter_context(progress_bar()))
+                progress, stored = stack.enter_context(progress_bar()), Reader(address).profile()
+                feed = ReplayFeed(settings, None, speed, progress, stored)
             else:
                 feed = _live_feed(settings, exchange or "kraken", api_url, poll, stack)
         ending = Daemon(settings, feed, address, Alerts(alerts or ()), stop).run()

@@ -1,6 +1,7 @@
 """`entropip status` and `entropip export`."""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -58,7 +59,9 @@ def export(
 def _print_status(current: "Status") -> None:
     from rich.table import Table
 
-    screen, health = console(), current.health
+    from backtests.reports.amounts import money
+
+    screen, health, amount = console(), current.health, partial(money, currency=current.currency)
     screen.print(f"Paper account on {current.timeframe} bars ({current.feed})", style="bold")
     screen.print(health.message, style="" if health.healthy else "red")
     for line in (current.halted, "Trading is paused. Run entropip resume." * current.paused):
@@ -66,9 +69,9 @@ def _print_status(current: "Status") -> None:
             screen.print(line, style="yellow")
     figures = Table("", "", box=None, show_header=False, padding=(0, 2))
     figures.columns[1].justify = "right"
-    figures.add_row(f"Equity, {current.currency}", f"{current.equity:,.2f}")
-    figures.add_row("Profit after costs", f"{current.net_profit:+z,.2f}")
-    figures.add_row("Costs", f"{current.costs:z,.2f}")
+    figures.add_row(f"Equity, {current.currency}", amount(current.equity))
+    figures.add_row("Profit after costs", amount(current.net_profit, signed=True))
+    figures.add_row("Costs", amount(current.costs))
     figures.add_row("Below the peak", f"{current.drawdown:.1%}")
     figures.add_row("Bars", f"{current.bars:,}")
     figures.add_row("Orders", f"{current.orders:,}")
@@ -80,11 +83,15 @@ def _print_status(current: "Status") -> None:
         column.justify = "right"
     for held in current.positions:
         prices = (f"{price:.7g}" if price else "–" for price in (held.entry, held.close))
-        amounts = (f"{held.units:z,.6g}", f"{held.value:z,.2f}")
-        positions.add_row(held.instrument, *amounts, *prices, f"{held.open_profit:+z,.2f}")
+        amounts = (f"{held.units:z,.6g}", amount(held.value))
+        positions.add_row(held.instrument, *amounts, *prices, amount(held.open_profit, signed=True))
     screen.print("", figures, "", positions, "", sep="\n")
     for held in current.positions:
         waiting = f" An order for {held.waiting_units:+,.6g} waits." * bool(held.waiting_units)
-        screen.print(f"{held.instrument}: {held.why}{waiting}")
+        exits = (
+            f" Its {name.replace('_', ' ')} is at {price:.7g}."
+            for name, price in held.exits.items()
+        )
+        screen.print(f"{held.instrument}: {held.why}{waiting}{''.join(exits)}")
     if current.orders and health.daemon != "finished":
         screen.print("\nEquity and costs are those of the last close. Later fills are not in them.")

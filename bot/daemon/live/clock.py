@@ -3,9 +3,9 @@
 import time
 
 from backtests.clock import MINUTE, iso
-from backtests.instruments import Instrument
 from bot.venues import Venue, VenueError
 from forecasting.errors import InputError
+from strategies.instruments.instrument import Instrument
 
 _FROZEN_SECONDS = 30.0
 

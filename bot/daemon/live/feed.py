@@ -9,21 +9,23 @@ from typing import TypeVar
 
 import numpy as np
 
-from backtests.account.costs import Tariff
 from backtests.clock import SECOND, iso
+from backtests.costs.model import CostModel
 from backtests.data.bars import Bars, Market
-from backtests.instruments import Instrument
 from backtests.settings import Settings
-from bot.daemon.feed import Arrival, Book, Closing, Event, History, Learning, Opening
+from bot.daemon.feed import Arrival, Closing, Event, History, Learning, Quoting, Standing
 from bot.daemon.live.backlog import part_of, reaching_back, with_series
 from bot.daemon.live.clock import VenueClock
-from bot.daemon.live.pricing import Pricer, live_tariff
-from bot.daemon.live.profile import conversion_pair, live_profile, warm_up_files
+from bot.daemon.live.pricing import Pricer
+from bot.daemon.live.profile import conversion_pairs, live_profile, stored_costs, warm_up_files
 from bot.daemon.live.source import Source
 from bot.store.documents import Profile, State, Track
 from bot.venues import Quote, Venue, VenueError
 from forecasting.errors import InputError
 from strategies.guards import has_jumped, only_shrinking
+from strategies.instruments.instrument import Instrument
+from strategies.orders.order import Cause, Order, OrderStatus
+from strategies.portfolio.accounting import units_after
 
 T = TypeVar("T")
 
@@ -47,7 +49,7 @@ class LiveFeed:
     def __init__(self, settings: Settings, venue: Venue, poll: float) -> None:
         self.trouble, self.errors = "", 0
         self._settings, self._venue, self._poll = settings, venue, poll
-        self._files = warm_up_files(settings)
+        self._files, self._rates = warm_up_files(settings), settings.data.interest_rates()
         self._failures, self._error = 0, ""
         self._warnings: list[str] = []
         self._warned: deque[str] = deque(maxlen=500)
@@ -58,56 +60,29 @@ class LiveFeed:
     def profile(self, stored: Profile | None) -> Profile:
         return live_profile(self._settings, self._venue, self._files, stored)
 
-    def attach(self, profile: Profile, state: State) -> Sequence[Tariff]:
+    def attach(self, profile: Profile, state: State) -> Sequence[CostModel]:
         self._length, self._since = profile.timeframe, profile.since
-        instruments = [Instrument.parse(name) for name in profile.names]
+        costs = stored_costs(profile, self._rates)
+        instruments = [model.instrument for model in costs]
         self._clock = VenueClock(self._venue, instruments[0], self._length)
         self._sources = [Source(self._venue, one, self._length, self._warn) for one in instruments]
-        tariffs = [live_tariff(self._settings.costs.tariff(one)) for one in instruments]
-        self._pricer = Pricer(tariffs, self._settings.account.currency, self._length)
-        return tariffs
+        self._pricer = Pricer(costs, self._settings.account.currency, self._length)
+        return costs
 
-    def poll(self, book: Book) -> Iterator[Event]:
+    def poll(self, standing: Standing) -> Iterator[Event]:
         errors, self._quotes, self._conversions = self.errors, {}, {}
         try:
             asked = self._now = self._clock.read()
-            yield from self._new_bars(book.state)
-            if opening := self.opening(book):
-                yield opening
-            lag = self._lag(book.state, asked)
+            yield from self._new_bars(standing.state)
+            if quoting := self._quoting(standing):
+                yield quoting
+            lag = self._lag(standing.state, asked)
         except VenueError as error:
             self.errors, self._error, lag = self.errors + 1, str(error), self.trouble
         self._failures = self._failures + 1 if self.errors > errors else 0
         self.trouble = self._error if self._failures >= _FAILURES else lag
 
-    def opening(self, book: Book) -> Opening | None:
-        """An order fills at a fresh quote, and only while its signal's bar is the newest."""
-        tracks, bars = book.state.tracks, {}
-        if not any(self._is_due(track) for track in tracks):
-            return None
-        if time.monotonic() - self._quoted_at > _QUOTE_LIFE:
-            # A slow model may have outlasted the quotes, or even the bar.
-            self._quotes = {}
-            self._now = self._attempt(0, self._clock.read) or self._now
-        for k, track in enumerate(tracks):
-            if track.time is not None and self._is_due(track):
-                if track.order is not None and track.order.cause == "flatten":
-                    # Not kept with the other quotes, since no signal may rest on it.
-                    ask = partial(self._sources[k].exit_quote, track, self._now)
-                    quote = self._attempt(k, ask)
-                else:
-                    quote = self._quote(k, track.time, track.close)
-                if quote and self._guards_allow(book, k, quote) and self._convert(k, track.time):
-                    start = self._now - (self._now - track.time) % self._length
-                    flat = Bars.from_closes(np.array([start]), [quote.mid], self._length)
-                    bars[k] = replace(flat, spread=np.array([quote.spread]))
-        if not bars:
-            return None
-        start = max(int(bar.times[0]) for bar in bars.values())
-        row = self._pricer.row(book.state, start, bars, self._known(), closed=False)
-        return Opening(max(start, book.state.opened or 0), self._now, row)
-
-    def rest(self, book: Book) -> float:
+    def rest(self, standing: Standing) -> float:
         # Backing off keeps a venue that limits our rate from shutting us out.
         return self._poll * min(max(self._failures, 1), _MOST_POLLS_SKIPPED)
 
@@ -178,10 +153,9 @@ class LiveFeed:
             quote = quotes.get(bar.k)
             spread = np.array([quote.spread if quote else state.tracks[bar.k].spread])
             priced = replace(bar.bars, spread=spread)
-            arrivals.append(Arrival(bar.k, priced, bar.series, "" if quote else veto))
-        closed = {arrival.k: arrival.bars for arrival in arrivals}
-        row = self._pricer.row(state, start, closed, self._known(), closed=True)
-        return Closing(start, row, arrivals)
+            prices = self._pricer.of_candle(bar.k, state.tracks[bar.k], priced, self._known())
+            arrivals.append(Arrival(bar.k, priced, bar.series, prices, "" if quote else veto))
+        return Closing(start, self._pricer.panel(arrivals), arrivals)
 
     def _is_prompt(self, start: int) -> bool:
         end = start + self._length
@@ -192,18 +166,36 @@ class LiveFeed:
         due = self._since if track.time is None else track.time + 2 * self._length
         return self._now - due
 
-    def _is_due(self, track: Track) -> bool:
-        order = track.order
-        return order is not None and (order.cause == "flatten" or self._overdue(track) < 0)
+    def _quoting(self, standing: Standing) -> Quoting | None:
+        """Fresh quotes for the instruments whose orders could fill."""
+        if not self._due(standing):
+            return None
+        if time.monotonic() - self._quoted_at > _QUOTE_LIFE:
+            # A slow model may have outlasted the quotes, or even the bar.
+            self._quotes = {}
+            self._now = self._attempt(0, self._clock.read) or self._now
+        prices = []
+        for k, orders in self._due(standing).items():
+            track = standing.state.tracks[k]
+            assert track.time is not None
+            entries = [order for order in orders if order.cause == Cause.RULE]
+            if entries:
+                quote = self._quote(k, track.time, track.close)
+            else:
+                # Not kept with the other quotes, since no signal may rest on it.
+                quote = self._attempt(k, partial(self._sources[k].exit_quote, track, self._now))
+            if quote and not _is_jump(standing, k, entries, quote) and self._convert(k, track.time):
+                prices.append(self._pricer.of_quote(k, track, quote, self._now, self._known()))
+        return Quoting(prices) if prices else None
 
-    def _guards_allow(self, book: Book, k: int, quote: Quote) -> bool:
-        """The guards saw the close. The quote may have moved or widened since."""
-        track, limits = book.state.tracks[k], book.account.limits
-        units, target = (float(book.account.positions[name][k]) for name in ("units", "target"))
-        if target == only_shrinking(target, units):
-            return True
-        wide = quote.spread > limits.spread * track.close
-        return not (wide or has_jumped(quote.mid, track.close, limits.jump))
+    def _due(self, standing: Standing) -> dict[int, list[Order]]:
+        due: dict[int, list[Order]] = {}
+        for order in standing.trader.blotter:
+            is_dormant = order.parent and order.status == OrderStatus.NEW
+            is_live = order.status < OrderStatus.PENDING_CANCEL and not is_dormant
+            if is_live and order.active_from <= self._now < order.expires:
+                due.setdefault(order.instrument, []).append(order)
+        return due
 
     def _quote(self, k: int, start: int, close: float) -> Quote | None:
         if k not in self._quotes:
@@ -216,16 +208,16 @@ class LiveFeed:
     def _convert(self, k: int, since: int) -> bool:
         """Whether instrument `k` can be valued in the account's currency from `since` on."""
 
-        def fetch() -> list[Market]:
-            currency = self._settings.account.currency
-            pair = conversion_pair(self._venue, self._sources[k].instrument, currency)
-            if pair is None:
-                return []
+        def history(pair: Instrument) -> Market:
             count = (self._now - int(since)) // self._length + _SPARE_BARS
             bars = Source(self._venue, pair, self._length, self._warn).first_bars(self._now, count)
             if not len(bars) or self._now - bars.times[-1] > _SPARE_BARS * self._length:
                 raise VenueError(f"there are no recent candles of {pair} to convert by.")
-            return [Market(pair, reaching_back(bars, int(since)))]
+            return Market(pair, reaching_back(bars, int(since)))
+
+        def fetch() -> list[Market]:
+            instrument, currency = self._sources[k].instrument, self._settings.account.currency
+            return [history(pair) for pair in conversion_pairs(self._venue, instrument, currency)]
 
         if k not in self._conversions and (markets := self._attempt(k, fetch)) is not None:
             self._conversions[k] = markets
@@ -269,3 +261,13 @@ class LiveFeed:
         if text not in self._warned:
             self._warned.append(text)
             self._warnings.append(text)
+
+
+def _is_jump(standing: Standing, k: int, entries: Sequence[Order], quote: Quote) -> bool:
+    """The jump guard saw the close. The quote may have moved since, and then no position grows."""
+    trader = standing.trader
+    units = float(trader.portfolio.positions["units"][k])
+    target = units_after(units, sum(order.remaining for order in entries))
+    if target == only_shrinking(target, units):
+        return False
+    return has_jumped(quote.mid, standing.state.tracks[k].close, float(trader.risk["max_jump"][0]))

@@ -1,59 +1,52 @@
-"""Live prices as rows of the account's tape."""
+"""Live candles and quotes as the prices that the simulated broker and the trader read."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from backtests.account.conversion import conversion_rates
-from backtests.account.costs import Tariff
-from backtests.account.financing import rollovers
-from backtests.account.records import QUOTE
-from backtests.account.tape import quotes_of
+from backtests.costs.model import CostModel
 from backtests.data.bars import Bars, Market
-from bot.store.documents import State
+from backtests.simulation.conversion import conversion_rates
+from backtests.simulation.quotes import Quotes
+from bot.daemon.feed import Arrival, Prices
+from bot.store.documents import Track
+from bot.venues import Quote
 from forecasting.arrays import Records
-
-
-def live_tariff(tariff: Tariff) -> Tariff:
-    """The profile's fees and financing, with the venue's own spread in place of its guess."""
-    return replace(tariff, spread_pips=0.0, spread_bp=0.0, widening_pips=0.0, spread_from_data=True)
+from strategies.steps import BAR
 
 
 class Pricer:
-    def __init__(self, tariffs: Sequence[Tariff], currency: str, timeframe: int) -> None:
-        self._tariffs, self._currency, self._timeframe = tariffs, currency, timeframe
+    """`known` are the markets by which a cross is converted."""
 
-    def row(
-        self,
-        state: State,
-        time: int,
-        bars: dict[int, Bars],
-        known: Sequence[Market],
-        *,
-        closed: bool,
-    ) -> Records:
-        """A tape of one row from the instruments that have a bar, or a quote as a flat bar.
+    def __init__(self, costs: Sequence[CostModel], currency: str, timeframe: int) -> None:
+        self._costs, self._currency, self._timeframe = costs, currency, timeframe
 
-        Financing runs on one clock for all, since a position rolls over with or without a bar.
-        """
-        tape: Records = np.zeros((1, len(self._tariffs)), QUOTE)
-        for k, bar in bars.items():
-            tariff = self._tariffs[k]
-            rates = conversion_rates(tariff.instrument, bar, self._currency, known)
-            tape[:, k] = quotes_of(bar, tariff, rates)
-        charged = time
-        if state.closed is not None:
-            charged = max(state.closed + self._timeframe - 1, state.opened or 0)
-        before = _nights(charged, time)
-        during = _nights(max(charged, time), time + self._timeframe - 1) if closed else 0
-        tape["nights_before"] = np.where(tape["present"], before, before + during)
-        tape["nights_during"] = during
-        return tape
+    def of_candle(self, k: int, track: Track, bar: Bars, known: Sequence[Market]) -> Prices:
+        return self._prices(k, track, self._quotes(k, bar, known), is_past=True)
 
+    def of_quote(
+        self, k: int, track: Track, quote: Quote, now: int, known: Sequence[Market]
+    ) -> Prices:
+        """It goes by the start of the bar in which it falls."""
+        start = now - (now - (track.time or 0)) % self._timeframe
+        flat = Bars.from_closes(np.array([start]), [quote.mid], self._timeframe)
+        quotes = self._quotes(k, replace(flat, spread=np.array([quote.spread])), known)
+        moment = np.array([now])
+        return self._prices(k, track, quotes._replace(start=moment, end=moment), is_past=False)
 
-def _nights(after: int, until: int) -> int:
-    if until <= after:
-        return 0
-    moments, counts = rollovers(after, until)
-    return int(counts[(moments > after) & (moments <= until)].sum())
+    def panel(self, arrivals: Sequence[Arrival]) -> Records:
+        panel: Records = np.zeros((1, len(self._costs)), BAR)
+        for arrival in arrivals:
+            quotes = arrival.prices.quotes
+            panel[0, arrival.k] = (quotes.close[0], quotes.close_rate[0], True, False)
+        return panel
+
+    def _quotes(self, k: int, bar: Bars, known: Sequence[Market]) -> Quotes:
+        costs = self._costs[k]
+        return Quotes.of(bar, costs, conversion_rates(costs.instrument, bar, self._currency, known))
+
+    def _prices(self, k: int, track: Track, quotes: Quotes, *, is_past: bool) -> Prices:
+        end = int(quotes.end[0])
+        swaps = self._costs[k].swaps(min(track.financed or end, end), end)
+        return Prices(k, quotes, range(1), swaps, is_past)

@@ -3,17 +3,21 @@
 from collections.abc import Sequence
 
 from backtests.clock import HOUR
+from backtests.costs.model import CostModel
 from backtests.data.bars import Market
+from backtests.data.rates import Rates
 from backtests.data.timeframes import parse_timeframe, timeframe_name
-from backtests.instruments import Instrument
-from backtests.replay import MAX_INSTRUMENTS
 from backtests.settings import Settings
+from backtests.simulation.preparation import MAX_INSTRUMENTS
+from bot.daemon.identity import continued
 from bot.daemon.live.clock import VenueClock
 from bot.store.documents import Listing, Profile
 from bot.venues import Venue
 from forecasting.errors import InputError
+from strategies.instruments.instrument import Instrument
 
 DEFAULT_INSTRUMENTS = ("EUR/USD", "GBP/USD", "USD/CHF", "BTC/USD")
+_HUBS = ("USD", "EUR", "BTC")
 
 
 def warm_up_files(settings: Settings) -> list[Market]:
@@ -46,6 +50,9 @@ def live_profile(
     ]
     if len(set(given)) < len(given) or len(given) > MAX_INSTRUMENTS:
         raise InputError(f"An account holds each instrument once, and {MAX_INSTRUMENTS} at most.")
+    if going_on and going_on.migrated_at is not None:
+        # The first release traded BTC/USD when told BTC/USDT, and such an account goes on so.
+        given = [] if ["/".join(one.currencies) for one in given] == going_on.names else given
     instruments = given or [
         Instrument.parse(name) for name in (going_on.names if going_on else DEFAULT_INSTRUMENTS)
     ]
@@ -58,7 +65,7 @@ def live_profile(
         for instrument in instruments:
             if (symbol := venue.symbol(instrument)) != str(instrument):
                 notes.append(f"{venue.name} has no {instrument}, so {symbol} stands in for it.")
-            conversion_pair(venue, instrument, settings.account.currency)
+            conversion_pairs(venue, instrument, settings.account.currency)
         if settings.model.uses_others and len(instruments) < 2:
             raise InputError("This model reads several series. Give --instrument twice or more.")
         since = VenueClock(venue, instruments[0], timeframe).read()
@@ -66,23 +73,45 @@ def live_profile(
         feed=venue.name,
         timeframe=timeframe,
         listings=[Listing(name=str(one), source=venue.name) for one in instruments],
-        settings=settings.to_tables(),
+        settings=continued(settings, stored).to_tables(),
+        migrated_at=stored.migrated_at if stored else None,
         since=since,
         notes=notes,
     )
 
 
-def conversion_pair(venue: Venue, instrument: Instrument, currency: str) -> Instrument | None:
-    """The pair that turns a cross's profit into the account's currency, if it needs one."""
-    if currency in (instrument.base, instrument.quote):
-        return None
-    for pair in (Instrument(instrument.quote, currency), Instrument(currency, instrument.quote)):
-        if _is_listed(venue, pair):
-            return pair
-    raise InputError(
-        f"Profit on {instrument} is in {instrument.quote}, and {venue.name} has no pair that "
-        f"turns it into {currency}. Set account.currency={instrument.quote}."
+def stored_costs(profile: Profile, rates: Rates | None) -> list[CostModel]:
+    """A live account's instruments and costs. What an exchange lists is a coin, if not known."""
+    settings = Settings.from_tables(profile.settings)
+    account = settings.account.model_copy(
+        update={"asset_class": settings.account.asset_class or "crypto"}
     )
+    instruments = (account.terms_of(Instrument.parse(name)) for name in profile.names)
+    return [settings.costs.model_for(one, None, rates).at_quoted_spreads() for one in instruments]
+
+
+def conversion_pairs(venue: Venue, instrument: Instrument, currency: str) -> list[Instrument]:
+    """The pairs that turn a cross's profit into the account's currency, if it needs any."""
+    base, quote = instrument.currencies
+    if currency in (base, quote):
+        return []
+    for way in (
+        [(quote, currency)],
+        [(base, currency)],
+        *([(quote, t), (t, currency)] for t in _HUBS),
+    ):
+        pairs = [pair for one, other in way if (pair := _listed_pair(venue, one, other))]
+        if len(pairs) == len(way):
+            return pairs
+    raise InputError(
+        f"Profit on {instrument} is in {quote}, and {venue.name} has no pair that turns it into "
+        f"{currency}. Set account.currency={quote}."
+    )
+
+
+def _listed_pair(venue: Venue, one: str, other: str) -> Instrument | None:
+    pairs = (Instrument(one, other), Instrument(other, one))
+    return next((pair for pair in pairs if _is_listed(venue, pair)), None)
 
 
 def _is_listed(venue: Venue, instrument: Instrument) -> bool:

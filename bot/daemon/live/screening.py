@@ -9,7 +9,7 @@ import numpy as np
 
 from backtests.clock import HOUR, iso
 from backtests.data.bars import Bars
-from backtests.instruments import Instrument
+from strategies.instruments.instrument import Instrument
 
 # The move in an hour or less that needs confirming. It grows slowly with the time that passed.
 _CURRENCY_MOVE, _CRYPTO_MOVE = 0.05, 0.20

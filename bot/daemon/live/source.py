@@ -8,10 +8,10 @@ import numpy as np
 
 from backtests.clock import iso
 from backtests.data.bars import Bars
-from backtests.instruments import Instrument
 from bot.daemon.live.screening import is_conceivable, is_plausible, screen
 from bot.store.documents import Track
 from bot.venues import Quote, Venue, VenueError
+from strategies.instruments.instrument import Instrument
 
 _PRICES = ("times", "open", "high", "low", "close")
 _NAMED_REJECTIONS = 3

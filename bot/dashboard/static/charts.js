@@ -20,7 +20,7 @@ function draw(id, traces, {x = {}, y = {}, ...rest}) {
   Plotly.react(id, traces, layout, {responsive: true, displayModeBar: false});
 }
 
-export function drawEquity({times, net, gross}) {
+export function drawEquity({times, net, gross}, decimals) {
   if (!times.length) return Plotly.purge("equity");
   const x = times.map((time) => time.replace("Z", ""));
   const mode = x.length > 1 ? "lines" : "markers";
@@ -30,7 +30,7 @@ export function drawEquity({times, net, gross}) {
     hovermode: "x unified",
     // Around a lone point, plotly would mark off milliseconds.
     x: x.length > 1 ? {} : {tickvals: x, tickformat: "%Y-%m-%d %H:%M"},
-    y: {hoverformat: ",.2f", tickformat: ",~f"},
+    y: {hoverformat: `,.${decimals}f`, tickformat: ",~f"},
   });
 }
 
@@ -68,14 +68,14 @@ export function drawDensity(forecast) {
   });
 }
 
-export function drawCalibration(ranks) {
-  const total = ranks.reduce((sum, count) => sum + count, 0), level = 1 / ranks.length;
+export function drawCalibration(pitCounts) {
+  const total = pitCounts.reduce((sum, count) => sum + count, 0), level = 1 / pitCounts.length;
   if (!total) return Plotly.purge("calibration");
   const outcomes = {
     type: "bar",
     name: "Outcomes",
-    x: ranks.map((_, k) => (k + 0.5) * level),
-    y: ranks.map((count) => count / total),
+    x: pitCounts.map((_, k) => (k + 0.5) * level),
+    y: pitCounts.map((count) => count / total),
     marker: {color: BLUE},
     hovertemplate: "%{y:.1%}<extra></extra>",
   };

@@ -8,14 +8,18 @@ let chosen = 0, timer, latest = 0;
 
 const byId = (id) => document.getElementById(id);
 const format = (options) => new Intl.NumberFormat("en", {signDisplay: "negative", ...options}).format;
-const cents = {minimumFractionDigits: 2, maximumFractionDigits: 2};
-const money = format(cents), signed = format({...cents, signDisplay: "exceptZero"});
+// The digits of the account's smallest coin.
+let decimals = 2;
+const digits = (count) => ({minimumFractionDigits: count, maximumFractionDigits: count});
+const money = (amount) => format(digits(decimals))(amount);
+const signed = (amount) => format({...digits(decimals), signDisplay: "exceptZero"})(amount);
 const count = format({}), price = format({maximumSignificantDigits: 7});
 const units = format({maximumSignificantDigits: 6, signDisplay: "exceptZero"});
-const cost = format({minimumFractionDigits: 4, maximumFractionDigits: 4});
+const cost = (amount) => format(digits(decimals + 2))(amount);
 const percent = format({style: "percent", minimumFractionDigits: 1});
 const minute = (time) => time.slice(0, 16).replace("T", " ");
-const tone = (amount) => (amount >= 0.005 ? "gain" : amount <= -0.005 ? "loss" : "");
+const tone = (amount) => (Math.abs(amount) < 0.5 * 10 ** -decimals ? "" : amount > 0 ? "gain" : "loss");
+const inWords = (name) => name.replaceAll("_", " ");
 
 function element(tag, className, ...children) {
   const made = Object.assign(document.createElement(tag), {className});
@@ -46,6 +50,7 @@ function bannerOf({health, halted, paused}) {
 }
 
 function showFigures(status) {
+  decimals = status.decimals;
   const source = status.feed === "replay" ? "replayed" : `live from ${status.feed}`;
   const last = status.last_bar
     ? ` Equity and costs are as of the close of the last bar, ${minute(status.last_bar)} UTC.`
@@ -64,7 +69,7 @@ function showFigures(status) {
 }
 
 function showEquity(equity) {
-  drawEquity(equity);
+  drawEquity(equity, decimals);
   const thinned = `One close in ${equity.stride} is drawn. entropip export has them all.`;
   byId("equity-note").textContent =
     equity.stride > 1 ? thinned : equity.times.length ? "" : "No bar has closed yet.";
@@ -81,7 +86,9 @@ function showPositions(positions) {
   )));
   byId("reasons").replaceChildren(...positions.map((held) => {
     const waiting = held.waiting_units ? ` An order for ${units(held.waiting_units)} waits.` : "";
-    return element("li", "", element("b", "", held.instrument), held.why + waiting);
+    const exits = Object.entries(held.exits)
+      .map(([name, level]) => ` Its ${inWords(name)} is at ${price(level)}.`).join("");
+    return element("li", "", element("b", "", held.instrument), held.why + waiting + exits);
   }));
 }
 
@@ -106,8 +113,8 @@ function showForecast(forecast) {
   byId("density-note").textContent = note;
 }
 
-function showCalibration([ranks, scored, coverage]) {
-  drawCalibration(ranks);
+function showCalibration([pitCounts, scored, coverage]) {
+  drawCalibration(pitCounts);
   const levels = Object.keys(coverage).join(", ");
   const shares = Object.values(coverage).map((share) => percent(share)).join(", ");
   byId("calibration-note").textContent = scored
@@ -122,7 +129,7 @@ function showOrders(fills) {
     cell(units(fill.units)),
     cell(price(fill.price)),
     cell(cost(fill.cost), "wide"),
-    cell(fill.cause, "wide"),
+    cell(inWords(fill.cause), "wide"),
   )));
   byId("orders-note").textContent = fills.length
     ? "The price is the middle. Half the spread and the fees are the cost."

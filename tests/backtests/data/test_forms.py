@@ -6,8 +6,8 @@ import pytest
 
 from backtests.clock import HOUR, MINUTE, iso
 from backtests.data.reader import ReadOptions, read, read_bars, read_series
-from backtests.instruments import Instrument
 from forecasting.errors import InputError
+from strategies.instruments.instrument import Instrument
 from tests.backtests.data.vendors import sample_frame
 
 HEADER = "date,open,high,low,close\n"

@@ -2,9 +2,8 @@ import datetime
 
 import pytest
 
-from backtests.clock import iso
+from backtests.clock import WEEK, iso
 from backtests.data.selection import DataSettings
-from backtests.data.timeframes import WEEK
 from forecasting.errors import InputError
 
 

@@ -18,7 +18,7 @@ def test_a_layout_reads_with_no_options(vendor, saved):
     for name in ("open", "high", "low", "close") if has_opens else ("close",):
         np.testing.assert_array_equal(getattr(reading.bars, name), frame[name], name)
     assert reading.bars.closes_only != has_opens
-    assert str(reading.instrument) in ("None", "EUR/USD", "BTC/USD")
+    assert str(reading.instrument) in ("None", "EUR/USD", "BTC/USD", "BTC/USDT")
 
 
 @pytest.mark.parametrize(

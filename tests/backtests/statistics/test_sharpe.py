@@ -50,10 +50,32 @@ def verdict_of(profits, orders=10):
     return judge(HOUR * np.arange(len(equity)), equity, np.zeros(len(equity)), orders)
 
 
-def test_luck_passes_for_an_edge_at_the_stated_rate():
+NOISES = {
+    "fat tails": lambda rng, n: rng.standard_t(4, n),
+    "rare jumps": lambda rng, n: rng.normal(size=n) + rng.choice([-100, 100], n) * rare(rng, n),
+    "rare gains": lambda rng, n: rng.normal(size=n) + 20 * (rare(rng, n) - 1 / 250),
+    "rare losses": lambda rng, n: rng.normal(size=n) - 10 * (rare(rng, n) - 1 / 250),
+    "skewed to gains": lambda rng, n: rng.lognormal(size=n) - math.exp(0.5),
+    "skewed to losses": lambda rng, n: math.exp(0.5) - rng.lognormal(size=n),
+}
+
+
+def rare(rng, count):
+    return rng.random(count) < 1 / 250
+
+
+@pytest.mark.parametrize("noise", NOISES)
+def test_luck_passes_for_an_edge_in_one_run_of_forty_at_most(noise):
     rng = np.random.default_rng(1)
-    findings = [verdict_of(rng.standard_t(4, 500)).finding for _ in range(2000)]
-    assert findings.count("possible edge") / 2000 == pytest.approx(0.025, abs=0.01)
+    findings = [verdict_of(NOISES[noise](rng, 251)).finding for _ in range(2000)]
+    assert 0 < findings.count("possible edge") / 2000 <= 0.025
+
+
+def test_one_lucky_bar_is_no_edge_and_one_unlucky_bar_no_proof_of_loss():
+    profits = np.array([0, *[0.1, -0.1] * 60, 50])
+    assert Sharpe.of(profits[1:]).probability_above() == pytest.approx(0.9753, abs=1e-4)
+    assert verdict_of(profits).t_after_costs == pytest.approx(1.0, abs=0.005)
+    assert verdict_of(profits).finding == verdict_of(-profits).finding == "no edge"
 
 
 def test_a_real_drift_is_told_from_luck():

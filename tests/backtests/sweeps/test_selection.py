@@ -100,7 +100,7 @@ def test_walk_forward_splices_the_chosen_backtests_and_pays_to_switch():
     def state(row, moment):
         run = run_backtest(COSTLY, result.grid[row], market)
         step = np.searchsorted(run.replay.times + HOUR, moment, "right") - 1
-        value = abs(run.trading.units[: step + 1].sum()) * run.replay.tape["close"][step, 0]
+        value = abs(run.trading.units[: step + 1].sum()) * run.replay.panel["close"][step, 0]
         return run.trading.equity[step], value * 0.5e-4 / run.trading.equity[step]
 
     for fold in walk.folds:

@@ -6,9 +6,9 @@ from unittest.mock import patch
 
 import numpy as np
 
+from backtests.densities import densities_on
 from backtests.run import backtest
 from backtests.settings import Settings
-from backtests.signals import densities_on
 from backtests.studies.evaluation import evaluate
 from backtests.workers import mpi_workers
 from backtests.workers.lending import lending
@@ -24,8 +24,8 @@ def digest(*arrays):
 
 
 # Short pieces, so that even these small jobs are spread over every rank.
-@patch("backtests.signals._SECONDS_A_PIECE", 0.0)
-@patch("backtests.signals._FEWEST_ROWS", 100)
+@patch("backtests.densities._SECONDS_A_PIECE", 0.0)
+@patch("backtests.densities._FEWEST_ROWS", 100)
 def digests(workers):
     # Otherwise the leader could finish alone while the others are still starting.
     processes = set(workers.ordered(meet_as_task, workers.size, range(workers.size)))

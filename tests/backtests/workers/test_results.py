@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from backtests.signals import densities_on, local_densities
+from backtests.densities import densities_on, local_densities
 from backtests.workers import Serial, local_workers
 from backtests.workers.lending import lending
 from forecasting import Densities, InputError, build
@@ -88,7 +88,7 @@ def test_a_command_under_mpiexec_writes_and_prints_once(entropip, tmp_path):
 
 @pytest.mark.parametrize("window", [50, "all"])
 def test_ranges_join_up_to_the_rolling_forecast(window, monkeypatch):
-    monkeypatch.setattr("backtests.signals._CELLS_A_PIECE", 150)
+    monkeypatch.setattr("backtests.densities._CELLS_A_PIECE", 150)
     model, series = build({"window": window, "bins": 4}), random_market(count=300).bars.series()
     pieces = list(local_densities(model, series, 20))
     joined, whole = Densities.concatenate(pieces), model.rolling(series, 20)

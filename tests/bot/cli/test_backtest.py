@@ -74,7 +74,7 @@ def test_new_contents_at_the_same_path_give_a_new_result(entropip, prices):
         (["--from", "2020", "--to", "2019"], "after --to"),
         (["--from", "2200"], "no bars"),
         (["--instrument", "euro"], "EUR/USD"),
-        (["--instrument", "USDC/USDT"], "not an instrument"),
+        (["--instrument", "USD/USD"], "not an instrument"),
         (["--set", "capital=5"], "account.capital"),
         (["--set", "costs=none"], "profile"),
         (["--set", "account.lot_step=1e-320"], "account.lot_step"),

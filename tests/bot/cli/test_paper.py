@@ -107,7 +107,9 @@ def test_a_live_daemon_trades_obeys_and_stops_on_sigterm(entropip, sqlite):
 
 
 def test_a_stop_while_the_history_is_read_is_clean(entropip, monkeypatch, tmp_path):
-    monkeypatch.setattr(replay_feed, "prepare", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(
+        replay_feed.preparation, "prepare", lambda *_: signal.raise_signal(signal.SIGINT)
+    )
     assert entropip("paper", "--replay", "--json").json == {"daemon": "stopped"}
     assert list(tmp_path.iterdir()) == []
 

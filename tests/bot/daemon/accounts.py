@@ -8,7 +8,6 @@ import numpy as np
 from sqlalchemy import create_engine, select, text
 
 from backtests.data.bars import Market
-from backtests.instruments import Instrument
 from backtests.settings import Settings
 from bot.daemon.loop import Daemon
 from bot.daemon.replay_feed import ReplayFeed
@@ -17,6 +16,7 @@ from bot.daemon.stopping import Stop
 from bot.store import tables
 from bot.store.address import Address
 from bot.store.reader import NoAccount, Reader
+from strategies.instruments.instrument import Instrument
 from tests.support import make_bars, random_market
 
 # A short window, and a rule that trades on nearly every bar.
@@ -52,7 +52,9 @@ def drifting_market(count):
     return Market(Instrument("EUR", "USD"), make_bars(1.1 * np.exp(np.cumsum(changes))))
 
 
-def replayer(database, settings, markets, until=None, speed=None, alerts=None, stop=None):
+def replayer(
+    database, settings, markets, until=None, speed=None, alerts=None, stop=None, stored=None
+):
     """A daemon that stops by itself after `until` steps."""
     stop = stop or Stop()
 
@@ -60,7 +62,7 @@ def replayer(database, settings, markets, until=None, speed=None, alerts=None, s
         if done == until:
             stop.request()
 
-    feed = ReplayFeed(settings, markets, speed, progress)
+    feed = ReplayFeed(settings, markets, speed, progress, stored)
     return Daemon(settings, feed, Address.parse(database), alerts, stop)
 
 

@@ -21,11 +21,11 @@ class _Stepped(LiveFeed):
         super().__init__(settings, venue, poll=0.001)
         self.ready, self.go, self._stop = queue.Queue(), queue.Queue(), stop
 
-    def poll(self, book):
+    def poll(self, standing):
         self.ready.put(True)
         self.go.get()
         self._stop.check()
-        yield from super().poll(book)
+        yield from super().poll(standing)
 
 
 class Heard(Alerts):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from backtests.clock import HOUR, MINUTE, SECOND
-from backtests.instruments import Instrument
 from backtests.settings import Settings
 from bot.daemon.live import clock, feed
+from strategies.instruments.instrument import Instrument
 from tests.bot.daemon.accounts import rows_of
 from tests.bot.venues.stand_ins import Kraken
 from tests.support import random_market

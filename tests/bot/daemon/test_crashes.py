@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from backtests.account.account import Account
+from backtests.simulation.broker import SimulatedBroker
 from bot.daemon.alerts import Alerts
 from bot.daemon.stopping import Stop
 from tests.bot.daemon.accounts import (
@@ -64,7 +64,7 @@ def test_killed_between_the_signal_and_the_fill(database, unbroken):
     filled = len(rows_of(database, "fills"))
 
     def dying():
-        Account.fill = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+        SimulatedBroker.poll = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
         replayer(database, quick(), MARKETS).run()
 
     with forked(dying) as process:

@@ -5,11 +5,11 @@ import pytest
 
 from backtests.clock import HOUR, iso
 from backtests.data.bars import Market
-from backtests.instruments import Instrument
 from backtests.run import backtest
 from backtests.settings import Settings
 from bot.settings.loading import load_tables
 from forecasting.errors import InputError
+from strategies.instruments.instrument import Instrument
 from tests.bot.daemon.accounts import drifting_market, quick, rows_of
 from tests.bot.venues.stand_ins import Bitstamp, Kraken
 from tests.support import random_market, write_bars
@@ -261,3 +261,62 @@ def test_bars_of_another_length(open_desk):
     desk = open_desk({"EUR/USD": bars}, data={"timeframe": "15m"})
     desk.after_close(60)
     assert (desk.status.timeframe, desk.filled_after) == ("15m", [60])
+
+
+def test_a_live_order_waits_out_its_delay(open_desk):
+    desk = open_desk(execution={"delay": "10m"})
+    desk.after_close(60, seconds=599)
+    assert (desk.fills, desk.status.positions[0].waiting_units != 0) == ([], True)
+    desk.after_close(60, seconds=601)
+    assert [fill.moment for fill in desk.fills] == [desk.server.now]
+
+
+def stop_of(desk):
+    """The stop-loss of the position that bar 60 opens, and which way it lies from the price."""
+    desk.after_close(60)
+    (held,) = desk.status.positions
+    return held.exits["stop_loss"], -np.sign(held.units)
+
+
+def test_a_live_stop_fills_at_the_quote_that_passes_it_even_after_a_restart(open_desk):
+    desk = open_desk(rule={"hold": 5, "stop_loss_pips": 80})
+    level, away = stop_of(desk)
+    desk.stop()
+    desk.start()
+    desk.after_close(60, seconds=100)
+    assert len(desk.fills) == 1
+    desk.server.quotes["EUR/USD"] = (level + away * 0.001,) * 2
+    desk.after_close(60, seconds=200)
+    assert desk.fills[-1].price == pytest.approx(level + away * 0.001)
+    assert (desk.status.positions[0].units, desk.status.positions[0].exits) == (0, {})
+
+
+def test_a_candle_fills_a_stop_that_its_wick_reached_between_polls(open_desk):
+    desk = open_desk(rule={"hold": 5, "stop_loss_pips": 80})
+    level, away = stop_of(desk)
+    bars = desk.server.markets["EUR/USD"]
+    # The wick of bar 61 may have come before the entry, but that of bar 62 cannot.
+    (bars.high if away > 0 else bars.low)[61:63] = level + away * 0.001
+    for row in (61, 62):
+        desk.after_close(row)
+        causes = {order.cause for order in rows_of(desk.database, "orders") if order.filled}
+        assert ("stop_loss" in causes) == (row == 62)
+
+
+def test_flatten_cancels_the_exits(open_desk):
+    desk = open_desk(rule={"hold": 5, "stop_loss_pips": 80})
+    stop_of(desk)
+    desk.command("flatten")
+    statuses = [(order.cause, order.status) for order in rows_of(desk.database, "orders")]
+    assert statuses == [("rule", "filled"), ("stop_loss", "cancelled"), ("flatten", "filled")]
+
+
+def test_a_cross_is_converted_through_a_third_currency_that_the_venue_lists(open_desk):
+    markets = markets_of("EUR/GBP", "GBP/USD", "USD/CHF")
+    desk = open_desk(markets, data={"instruments": ["EUR/GBP"]}, account={"currency": "CHF"})
+    desk.after_close(60)
+    desk.after_close(61)
+    (held,) = desk.status.positions
+    rate = markets["GBP/USD"].close[61] * markets["USD/CHF"].close[61]
+    assert held.value == pytest.approx(held.units * held.close * rate)
+    assert held.units != 0

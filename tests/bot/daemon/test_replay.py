@@ -7,16 +7,19 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from backtests.clock import iso
+from backtests.clock import HOUR, MINUTE, iso
+from backtests.data.resampling import aggregate
 from backtests.run import backtest
 from backtests.settings import Settings
+from backtests.simulation.broker import SimulatedBroker
 from bot.daemon import models
+from bot.daemon.account import digest_of
 from bot.daemon.export import paper_result
-from bot.daemon.trader import digest_of
 from bot.settings.loading import load_tables
 from bot.store.address import Address
 from bot.store.reader import Reader
 from forecasting.errors import InputError
+from strategies.orders.order import Cause
 from tests.bot.daemon.accounts import (
     drifting_market,
     end_state,
@@ -58,6 +61,38 @@ def test_a_replay_equals_the_backtest(sqlite, groups):
     settings, markets = quick(**groups), two_markets()
     assert replayer(sqlite, settings, markets).run() == "finished"
     assert assert_equals_the_backtest(sqlite, settings, markets).summary.orders > 3
+
+
+@pytest.mark.parametrize("delay", ["0s", "20m", "150m"])
+def test_delays_and_exits_on_finer_prices_outlast_restarts(database, delay):
+    exits = {"stop_loss_pips": 15, "take_profit_pips": 25, "trailing_stop_bp": 20}
+    settings = quick(rule=exits, execution={"delay": delay}, guards={"max_spread_bp": 1.7})
+    markets = [
+        random_market(name, 720, seed, timeframe=10 * MINUTE)
+        for seed, name in enumerate(["EUR/USD", "USD/CHF"])
+    ]
+    markets = [replace(one, bars=aggregate(one.bars, HOUR)) for one in markets]
+    for until in (*range(1, 40, 3), None):
+        replayer(database, settings, markets, until).run()
+    tested = assert_equals_the_backtest(database, settings, markets)
+    assert set(tested.trading.fills["cause"]) == set(Cause) - {Cause.FLATTEN}
+    assert [fill.order_id for fill in rows_of(database, "fills")] == list(
+        tested.trading.fills["order_id"]
+    )
+
+
+def test_an_order_is_stored_before_the_broker_sees_it(sqlite, monkeypatch):
+    submit, stored = SimulatedBroker.submit, []
+
+    def watched(broker, order):
+        stored.append({row.id: row.status for row in rows_of(sqlite, "orders")}.get(order.id))
+        submit(broker, order)
+
+    monkeypatch.setattr(SimulatedBroker, "submit", watched)
+    replayer(sqlite, quick(rule={"stop_loss_pips": 20}), two_markets(45)).run()
+    assert len(stored) > 20
+    assert set(stored) == {"new"}
+    assert {row.status for row in rows_of(sqlite, "orders")} >= {"filled", "cancelled"}
 
 
 def test_on_postgresql_too(postgresql):

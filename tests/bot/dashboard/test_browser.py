@@ -3,8 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
+from bot.daemon.account import first_state
 from bot.daemon.replay_feed import ReplayFeed
-from bot.daemon.trader import first_state
 from bot.store.address import Address
 from bot.store.writer import Writer
 from tests.bot.daemon.accounts import PATIENCE, execute, quick, replayer, status_of, two_markets

@@ -53,7 +53,8 @@ def test_an_account_from_the_first_release_goes_on(sqlite, tmp_path):
     assert status_of(sqlite).bars == 3
     fresh = str(tmp_path / "fresh.db")
     for database in (sqlite, fresh):
-        replayer(database, quick(), [steady_market()]).run()
+        stored = Reader(Address.parse(database)).profile()
+        replayer(database, quick(), [steady_market()], stored=stored).run()
     assert status_of(sqlite).orders == status_of(fresh).orders > 20
     assert status_of(sqlite).equity == pytest.approx(status_of(fresh).equity)
 

@@ -5,9 +5,9 @@ import pytest
 
 from backtests.clock import HOUR, MINUTE, SECOND
 from backtests.data.bars import Bars
-from backtests.instruments import Instrument
 from bot.venues import Retries, Venue, VenueError
 from forecasting.errors import InputError
+from strategies.instruments.instrument import Instrument
 from tests.bot.venues.stand_ins import Bitstamp, Kraken
 from tests.support import random_market
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from backtests.densities import densities_on
 from backtests.reports.evaluation import words
 from backtests.reports.evaluation.page import report_page
-from backtests.signals import densities_on
 from backtests.studies.evaluation import evaluate
 from backtests.studies.evaluation.blocks import in_blocks
 from backtests.workers import Serial
@@ -81,14 +81,14 @@ def test_later_values_never_change_a_forecast(horizon):
 def test_small_pieces_that_carry_only_their_lookback_give_the_same_scores(horizon, monkeypatch):
     models = {"r": build({"window": 50})}
     local = evaluate(models, WALK[:1200], last=60, horizon=horizon)
-    monkeypatch.setattr("backtests.signals.piece_rows", lambda model, history: 7)
+    monkeypatch.setattr("backtests.densities.piece_rows", lambda model, history: 7)
     spread = evaluate(models, WALK[:1200], last=60, horizon=horizon)
     for name in local.marks:
         np.testing.assert_array_equal(local.marks[name].crps, spread.marks[name].crps)
 
 
 def test_pieces_of_blocks_hold_whole_blocks(monkeypatch):
-    monkeypatch.setattr("backtests.signals.piece_rows", lambda model, history: 30)
+    monkeypatch.setattr("backtests.densities.piece_rows", lambda model, history: 30)
     pieces = list(densities_on(Serial(), 24)(in_blocks(Naive(), 24, 99), Series(WALK[:199]), 99))
     assert [len(piece) for piece in pieces] == [48, 48, 4]
     assert len(np.unique(Densities.concatenate(pieces).origin)) == 5

@@ -1,1 +1,0 @@
-"""The account: one set of rules for both engines and the daemon."""

@@ -1,0 +1,1 @@
+"""The simulated broker, and the engine that replays history through it."""

@@ -1,0 +1,53 @@
+"""How a run's profit depends on the delay of its orders, where finer prices can tell."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from backtests.clock import MINUTE
+from backtests.settings import Settings
+from backtests.simulation.engine import run_fast
+from backtests.simulation.replay import Replay
+from backtests.simulation.trading import Trading
+from backtests.statistics.profit import Profit, goes
+from strategies.execution import MAX_DELAY_BARS
+from strategies.rules.rule import Signals
+
+DELAYS = (0, MINUTE, 5 * MINUTE, 15 * MINUTE)
+
+
+@dataclass(frozen=True)
+class DelayCheck:
+    """The profit of the same signals at each delay that the finest bars can resolve."""
+
+    profits: Mapping[int, Profit]
+
+    @classmethod
+    def of(
+        cls, settings: Settings, replay: Replay, signals: Sequence[Signals], trading: Trading
+    ) -> Self:
+        bars = [one.bars for one in replay.instruments]
+        if not trading.orders or all(one.finer is None for one in bars):
+            return cls({})
+        length = max(1, *(one.finest.timeframe for one in bars))
+        stakes, profits = replay.stakes(signals), {}
+        for delay in dict.fromkeys(-(-delay // length) * length for delay in DELAYS):
+            if delay <= MAX_DELAY_BARS * replay.timeframe:
+                trader = replay.new_trader(settings, delay)
+                profits[delay] = Profit.of(run_fast(replay, trader, stakes, keep_fills=False))
+        return cls(profits)
+
+    @property
+    def resolves_a_minute(self) -> bool:
+        return MINUTE in self.profits
+
+    def warnings(self) -> list[str]:
+        if not self.resolves_a_minute:
+            return []
+        prompt, late = self.profits[0], self.profits[MINUTE]
+        if not goes(prompt.net, late.net) and not goes(prompt.gross, late.gross):
+            return []
+        return [
+            "Warning: most of the profit goes when orders arrive a minute later, so it is fragile. "
+            "It may come from a bounce just after each close, which nobody can trade."
+        ]

@@ -1,0 +1,1 @@
+"""What is traded, and on which terms."""

@@ -1,0 +1,216 @@
+"""The trader: a rule's signals and a broker's reports in, orders out."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from forecasting.arrays import Floats, Records
+from forecasting.compiled import borrowing
+from forecasting.errors import InputError
+from strategies.broker import Report
+from strategies.execution import MAX_DELAY_BARS, ORDERS_A_CLOSE, order_id
+from strategies.guards import Guards, Reason
+from strategies.instruments.instrument import Instrument
+from strategies.orders.blotter import Blotter, append, is_live
+from strategies.orders.fill import FILL
+from strategies.orders.order import Cause, Order, OrderStatus, can_become
+from strategies.portfolio.accounting import apply_financing, total_costs
+from strategies.portfolio.portfolio import Portfolio
+from strategies.portfolio.settings import AccountSettings
+from strategies.records import Record, restore, saved
+from strategies.rules.rule import BASIS_POINTS, EXITS, Rule
+from strategies.steps import POLICY, TraderState, on_close, on_fill
+from strategies.targets import TARGET, Stakes, drop_signals, hold
+
+_ACCOUNT_STATE = "cash equity spread commission slippage financing"
+_RISK_STATE = "peak day_equity day stop paused"
+_POSITION_STATE = "units entry mark rate"
+_TARGET_STATE = "wanted largest live cursor reason stale exited placed aimed too_small"
+
+
+class Trader:
+    """Holds the portfolio, the signals still in force, the guards' state and the blotter.
+
+    Instruments go by their place in `instruments`. An order arrives `delay` after the close of a
+    bar of `timeframe`. With `orders_lapse`, one that has not filled by the next close expires.
+    """
+
+    def __init__(
+        self,
+        instruments: Sequence[Instrument],
+        account: AccountSettings,
+        rule: Rule,
+        guards: Guards,
+        timeframe: int,
+        delay: int = 0,
+        *,
+        orders_lapse: bool = False,
+    ) -> None:
+        if delay > MAX_DELAY_BARS * timeframe:
+            raise InputError(f"execution.delay is over the limit of {MAX_DELAY_BARS:,} bars.")
+        self.instruments, self.currency = instruments, account.currency
+        self.portfolio = Portfolio(account.capital, instruments)
+        self.blotter = Blotter(len(instruments))
+        self.risk = guards.record(account.capital)
+        self._held: Floats = np.zeros((len(instruments), rule.hold))
+        self._targets: Records = np.zeros(len(instruments), TARGET)
+        for target, instrument in zip(self._targets, instruments, strict=True):
+            _set_terms(target, instrument, rule)
+        # With no delay the next price serves, even where bars are shorter than `timeframe`.
+        latency = timeframe + delay if delay else 0
+        life = (delay // timeframe + 2) * timeframe if orders_lapse else 0
+        self._policy = np.array([(account.capital, latency, life, rule.compounds)], POLICY)
+
+    @property
+    def arrays(self) -> tuple[Any, ...]:
+        """The parts of a `TraderState`. A plain tuple reaches compiled code far faster."""
+        portfolio, blotter = self.portfolio, self.blotter
+        return (
+            *(portfolio.account, portfolio.positions, self.risk, self._policy),
+            *(self._targets, self._held, blotter.orders, blotter.counts),
+        )
+
+    @property
+    def stop(self) -> Reason:
+        """What keeps the account flat, if anything does."""
+        return Reason(int(self.risk["stop"][0]))
+
+    def reason(self, k: int) -> Reason:
+        """What, beside the rule, shaped the instrument's last target."""
+        return Reason(int(self._targets["reason"][k]))
+
+    def on_report(self, report: Report) -> None:
+        known = {order.id: order for order in self.blotter} if report.orders else {}
+        for order in report.orders:
+            if not can_become(before := known[order.id].status, order.status):
+                raise RuntimeError(f"Order {order.id} went from {before!r} to {order.status!r}.")
+            self.blotter.put(order)
+        if report.fills or report.financing:
+            fills = np.array([fill.record() for fill in report.fills], FILL)
+            _on_report(self.arrays, fills, np.array(report.financing, np.float64))
+
+    def on_close(
+        self, panel: Records, stakes: Stakes, row: int, step: int, time: int
+    ) -> tuple[float, float]:
+        """Leaves new orders and cancellations in the blotter. Returns the equity and all costs."""
+        longest, equity, paid = _on_close(self.arrays, panel, tuple(stakes), row, step, time)
+        self.blotter.reserve(longest + ORDERS_A_CLOSE)
+        return equity, paid
+
+    def age(self, k: int, bars: int) -> None:
+        """Let an instrument's signals grow older by bars on which nothing was decided."""
+        _age(self._targets, self._held, k, min(bars, self._held.shape[1]))
+
+    def pause(self) -> None:
+        """Take no new signal. Those held still close when their time is up."""
+        self.risk["paused"] = 1
+
+    def resume(self) -> None:
+        """End a pause. A stop for drawdown ends too, and counts afresh from today's equity."""
+        self.risk["paused"] = 0
+        if self.stop == Reason.DRAWDOWN:
+            self.risk["stop"], self.risk["peak"] = Reason.NONE, self.portfolio.equity
+
+    def flatten(self, step: int, time: int) -> None:
+        """Pause, drop every signal, cancel every order, and close every position at once."""
+        self.pause()
+        self.blotter.reserve(int(self.blotter.counts.max()) + 1 + ORDERS_A_CLOSE)
+        _flatten(self.arrays, step, time)
+
+    def state(self) -> dict[str, Any]:
+        """All but the orders, as plain values by name."""
+        portfolio = self.portfolio
+        (account,), (risk,) = (
+            saved(portfolio.account, _ACCOUNT_STATE),
+            saved(self.risk, _RISK_STATE),
+        )
+        parts = saved(portfolio.positions, _POSITION_STATE), saved(self._targets, _TARGET_STATE)
+        return {
+            "ledger": account | risk,
+            "positions": [position | target for position, target in zip(*parts, strict=True)],
+            "held": self._held.tolist(),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        restore(self.portfolio.account, _ACCOUNT_STATE, [state["ledger"]])
+        restore(self.risk, _RISK_STATE, [state["ledger"]])
+        restore(self.portfolio.positions, _POSITION_STATE, state["positions"])
+        restore(self._targets, _TARGET_STATE, state["positions"])
+        self._held[:] = state["held"]
+
+    def take_up(self, orders: Iterable[Order]) -> None:
+        """The orders that were working when the state was stored."""
+        for order in orders:
+            self.blotter.put(order)
+        self.blotter.reserve(int(self.blotter.counts.max()) + ORDERS_A_CLOSE)
+
+    def notes(self) -> list[str]:
+        """On each instrument in which most targets were too small to trade."""
+        notes = []
+        for target, instrument in zip(self._targets, self.instruments, strict=True):
+            aimed, lost, largest = target["aimed"], target["too_small"], target["largest"]
+            if 2 * lost > aimed:
+                key = "lot_step" if instrument.lot_step >= instrument.min_size else "min_size"
+                share = "all its" if lost == aimed else f"{lost:,} of its {aimed:,}"
+                shown = f"{largest:,.0f}" if largest >= 100 else f"{largest:.3g}"
+                notes.append(
+                    f"{instrument}: {share} targets round to 0. The largest of them, {shown} "
+                    f"units, is under the {key} of {getattr(instrument, key):,.12g}. Stake more, "
+                    f"or set account.instruments.{instrument}.{key}."
+                )
+        return notes
+
+
+def _set_terms(target: Record, instrument: Instrument, rule: Rule) -> None:
+    for name in ("lot_step", "min_size", "tick"):
+        target[name] = getattr(instrument, name)
+    for name in EXITS:
+        pips, bp = getattr(rule, f"{name}_pips") or 0.0, getattr(rule, f"{name}_bp") or 0.0
+        if pips or bp:
+            target[name], target[f"{name}_share"] = pips * instrument.pip, bp / BASIS_POINTS
+            target["has_exits"] = 1
+
+
+@borrowing
+def _on_report(arrays: Any, fills: Records, financing: Floats) -> None:
+    state = TraderState(*arrays)
+    for place in range(len(fills)):
+        on_fill(state, fills[place])
+    for place in range(len(financing)):
+        apply_financing(state.account[0], financing[place])
+
+
+@borrowing
+def _on_close(
+    arrays: Any, panel: Records, stakes: Any, row: int, step: int, time: int
+) -> tuple[int, float, float]:
+    state = TraderState(*arrays)
+    longest = on_close(state, panel, Stakes(*stakes), row, step, time)
+    account: Record = state.account[0]
+    return longest, account.equity, total_costs(account)
+
+
+@borrowing
+def _age(targets: Records, held: Floats, k: int, bars: int) -> None:
+    for _ in range(bars):
+        hold(targets[k], held, k, 0.0)
+
+
+@borrowing
+def _flatten(arrays: Any, step: int, time: int) -> None:
+    state = TraderState(*arrays)
+    for k in range(len(state.positions)):
+        position: Record = state.positions[k]
+        drop_signals(state.targets[k], state.held, k)
+        closing = False
+        for place in range(state.counts[k]):
+            order: Record = state.orders[k, place]
+            if is_live(order) and order.cause == Cause.FLATTEN.value:
+                closing = True
+            elif is_live(order):
+                order.status = OrderStatus.PENDING_CANCEL.value
+        if position.units != 0 and not closing:
+            number = order_id(state.targets[k], step, k)
+            order = append(state.orders, state.counts, k, number, time, -position.units)
+            order.cause = Cause.FLATTEN.value
