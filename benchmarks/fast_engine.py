@@ -5,6 +5,8 @@ import json
 import time
 import warnings
 from contextlib import redirect_stderr
+from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,8 @@ from backtests.settings import Settings
 from backtests.simulation.engine import run_fast
 from backtests.simulation.preparation import History, prepare
 from benchmarks.commands import run_python, with_bytecode
-from benchmarks.measure import best_seconds, market_file, show
+from benchmarks.measure import best_seconds, data_folder, market_file, show
+from strategies.orders.order import Cause
 
 CAPITAL = 1e6
 
@@ -96,7 +99,33 @@ def against_read_csv() -> None:
     show("The same by CPU time", f"{min(run.cpu for run in runs) / min(reads_cpu):.1f}")
 
 
+def with_stops_on_minutes() -> None:
+    file = data_folder() / "minutes" / "HISTDATA_COM_ASCII_EURUSD_M12018.zip"
+    data = {"files": [str(file)], "timeframe": "1h", "timezone": "America/New_York"}
+    rule = {"hold": 5, "stop_loss_pips": 10, "take_profit_pips": 20, "trailing_stop_pips": 15}
+    settings = Settings.from_tables({"data": data, "rule": rule, "execution": {"delay": "60s"}})
+    markets = settings.data.markets()
+    result = backtest(settings, markets, engine="fast", diagnose=False)
+    ours, reading, by_pandas = best_seconds(
+        lambda: backtest(settings, markets, engine="fast", diagnose=False).summary,
+        settings.data.markets,
+        lambda: _read_histdata(file),
+    )
+    exits = np.count_nonzero(result.trading.fills["cause"] >= Cause.STOP_LOSS)
+    show("A year of minutes: rows and exits", f"{len(result.replay.quotes.time):,}; {exits:,}")
+    show("The run; our reader; read_csv, s", f"{ours:.3f}; {reading:.2f}; {by_pandas:.2f}")
+    show("The run, in times the faster reading", f"{ours / min(reading, by_pandas):.2f}", "under 2")
+
+
+def _read_histdata(file: Path) -> pd.DataFrame:
+    with ZipFile(file) as archive:
+        (name,) = (name for name in archive.namelist() if name.endswith(".csv"))
+        dates = {"parse_dates": [0], "date_format": "%Y%m%d %H%M%S"}
+        return pd.read_csv(archive.open(name), sep=";", header=None, **dates)
+
+
 if __name__ == "__main__":
     against_backtesting_py()
+    with_stops_on_minutes()
     with with_bytecode():
         against_read_csv()

@@ -17,8 +17,13 @@ def compiled(function: F) -> F:
     return _compile(function)
 
 
+def expanded(function: F) -> F:
+    """Like `compiled`, for a small step of a hot loop: its source is merged into its callers."""
+    return _compile(function, inline="always")
+
+
 def inlined(function: F) -> F:
-    """Like `compiled`, for a small step of a hot loop: it is merged into its callers."""
+    """Like `borrowing`, merged into its callers as machine code. That compiles far sooner."""
     return _compile(function, forceinline=True, _nrt=False)
 
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from forecasting.arrays import Floats, Ints, Records
 from forecasting.clock import DAY, NEVER
 from forecasting.compiled import inlined
@@ -56,6 +58,18 @@ def on_close(
     _mark_to_market(state, panel, row, time)
     _set_targets(state, panel, stakes, row)
     return _place_orders(state, step, time)
+
+
+@inlined
+def is_at_rest(state: TraderState) -> bool:
+    """Whether, with no order working, closes without a stake can change nothing that matters."""
+    risk: Record = state.risk[0]
+    at_rest: bool = risk.max_jump == np.inf and risk.max_stale_bars == np.inf
+    for k in range(len(state.positions)):
+        position: Record = state.positions[k]
+        target: Record = state.targets[k]
+        at_rest &= position.units == 0 and target.live == 0
+    return at_rest
 
 
 @inlined

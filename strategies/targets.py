@@ -33,6 +33,14 @@ class Stakes(NamedTuple):
 
 
 @inlined
+def has_stakes(stakes: Stakes, row: int) -> bool:
+    found = False
+    for k in range(stakes.stake.shape[1]):
+        found |= stakes.stake[row, k] != 0
+    return found
+
+
+@inlined
 def hold(target: Record, held: Floats, k: int, units: float) -> None:
     """Add a signal's units to those held, in place of the oldest."""
     oldest = held[k, target.cursor]

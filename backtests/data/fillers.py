@@ -44,7 +44,8 @@ def _fillers(bars: Bars, hours: str) -> Ints:
     market, times = parse_hours(hours), bars.times[flat]
     shut = ~market.is_open(times)
     maybe_shut = np.full(len(flat), False)
-    for moments in (times[idle] - _CLOCK_ERROR, times[idle] + _CLOCK_ERROR):
+    for error in (-_CLOCK_ERROR, _CLOCK_ERROR) if idle.any() else ():
+        moments = times[idle] + error
         maybe_shut[idle] |= ~market.is_open(moments) | market.is_holiday(moments)
     fillers: Ints = flat[(shut & (unchanged | idle)) | (maybe_shut & unchanged)]
     return fillers

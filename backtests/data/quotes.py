@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from backtests.data.columns.names import PRICES, words_of
+from backtests.data.cells.words import words_of
+from backtests.data.columns.names import PRICES
 from backtests.data.job import Job, counted
 from backtests.data.table import Column, Table
 from forecasting.arrays import Floats, Ints

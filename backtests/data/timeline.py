@@ -8,8 +8,8 @@ import numpy as np
 
 from backtests.clock import DAY, MINUTE
 from backtests.data.cells.stamps import NO_TIME
+from backtests.data.cells.words import words_of
 from backtests.data.cells.zones import Zone, zone_after, zone_in
-from backtests.data.columns.names import words_of
 from backtests.data.columns.times import Timing
 from backtests.data.job import Job, quoted
 from backtests.data.rows import Rows

@@ -16,8 +16,8 @@ from strategies.execution import ORDERS_A_CLOSE
 from strategies.orders.fill import FILL
 from strategies.portfolio.accounting import apply_financing, total_costs
 from strategies.records import Record
-from strategies.steps import TraderState, on_close, on_fill
-from strategies.targets import Stakes
+from strategies.steps import TraderState, is_at_rest, on_close, on_fill
+from strategies.targets import Stakes, has_stakes
 from strategies.trader import Trader
 
 # A step is the broker's turn, while the bar lasts, and then the trader's, at its close.
@@ -110,7 +110,15 @@ def _run(
     listings, prices, swaps, rows = market
     quotes, stakes = Quotes(*prices), Stakes(*columns)
     account: Record = state.account[0]
+    resting = False
     for step in range(first, stop):
+        # The last step is always taken, which leaves the state as if none had been skipped.
+        resting = resting and step + 1 < stop and not has_stakes(stakes, step)
+        if resting:
+            equity[step], paid[step] = equity[step - 1], paid[step - 1]
+            for k in range(len(listings)):
+                units[step, k] = 0.0
+            continue
         if turns & _BROKER:
             for k in range(len(listings)):
                 begin = filled if keeps else 0
@@ -125,6 +133,7 @@ def _run(
             lacks_fills = keeps and filled + 2 * state.orders.size > len(fills)
             if lacks_fills or longest + ORDERS_A_CLOSE > state.orders.shape[1]:
                 return step + 1, filled, True
+            resting = longest == 0 and is_at_rest(state)
     return stop, filled, False
 
 

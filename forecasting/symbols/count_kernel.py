@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecasting.arrays import Floats, Ints
-from forecasting.compiled import compiled, inlined
+from forecasting.compiled import compiled, expanded
 from forecasting.windows import bin_of
 
 # An order this far behind the best, in nats, changes no digit of the forecast.
@@ -47,7 +47,7 @@ class Tally(NamedTuple):
     posterior: Floats
 
 
-@inlined
+@expanded
 def _slot(labels: Ints, label: int) -> int:
     """Where a label is, or the empty slot where it would go. Slot 0 is the root."""
     mask = len(labels) - 1
@@ -57,7 +57,7 @@ def _slot(labels: Ints, label: int) -> int:
     return slot
 
 
-@inlined
+@expanded
 def _add(tally: Tally, prior: Prior, bins: int, symbol: int, seen: int) -> int:
     """Count the words that end in `symbol`, after `seen` others. Returns the new hashed nodes."""
     made = 0
@@ -78,7 +78,7 @@ def _add(tally: Tally, prior: Prior, bins: int, symbol: int, seen: int) -> int:
     return made
 
 
-@inlined
+@expanded
 def _remove(tally: Tally, prior: Prior, bins: int, begin: int, end: int) -> None:
     """Uncount the words that start at the window's oldest symbol."""
     context = 0
@@ -134,7 +134,7 @@ def _erase(tally: Tally, bins: int, begin: int, end: int, nodes: Ints) -> None:
             nodes[place] = word
 
 
-@inlined
+@expanded
 def _weigh(tally: Tally, prior: Prior, seen: int) -> tuple[int, float]:
     """Fill `posterior`, unnormalised, and return how many orders matter and its log scale.
 
@@ -156,7 +156,7 @@ def _weigh(tally: Tally, prior: Prior, seen: int) -> tuple[int, float]:
     return orders, best
 
 
-@inlined
+@expanded
 def _mix(tally: Tally, prior: Prior, orders: int, out: Floats, row: int) -> None:
     bins = out.shape[1]
     weights = 0.0

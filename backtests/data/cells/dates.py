@@ -4,7 +4,7 @@ import datetime
 import re
 from functools import lru_cache
 
-from backtests.data.columns.names import words_of
+from backtests.data.cells.words import words_of
 
 ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 # Nanoseconds since 1970 reach from 1678 to 2261.

@@ -11,7 +11,8 @@ from backtests.clock import DAY, HOUR, MINUTE, SECOND
 from backtests.data.cells.dates import looks_like_date
 from backtests.data.cells.numbers import Numerals, trimmed
 from backtests.data.cells.stamps import NO_TIME, Stamps, clock_stamps, serial_stamps
-from backtests.data.columns.names import meaning_of, words_of
+from backtests.data.cells.words import words_of
+from backtests.data.columns.names import meaning_of
 from backtests.data.job import Job
 from backtests.data.table import Column, Table
 from forecasting.arrays import Floats, Ints

@@ -1,9 +1,9 @@
 """What a column's name says that it holds."""
 
-import re
-import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
+
+from backtests.data.cells.words import words_of
 
 PRICES = ("open", "high", "low", "close")
 _FIELDS = {
@@ -49,18 +49,6 @@ class Meaning:
     side: str | None = None
     rank: int = 0
     is_letter: bool = False
-
-
-def words_of(name: str) -> list[str]:
-    """
-    >>> words_of("<BidOpen>"), words_of("Zamknięcie")
-    (['bid', 'open'], ['zamkniecie'])
-    """
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold().replace("ı", "i")
-    bare = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
-    bare = re.sub(r"\b(bid|ask|mid|adj)(?=open|high|low|close|price|vol|size)", r"\1 ", bare)
-    bare = re.sub(r"(open|high|low|close)(?=(bid|ask|price)\b)", r"\1 ", bare)
-    return re.findall(r"[^\W\d_]+", bare)
 
 
 _KNOWN = {word: field for field, words in _FIELDS.items() for word in words_of(words)}

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from backtests.data.columns.names import PRICES, VAGUE, Meaning, meaning_of, words_of
+from backtests.data.cells.words import words_of
+from backtests.data.columns.names import PRICES, VAGUE, Meaning, meaning_of
 from backtests.data.columns.shapes import (
     Prices,
     Samples,

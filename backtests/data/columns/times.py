@@ -12,7 +12,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from backtests.clock import DAY, MINUTE
-from backtests.data.cells.date_order import choose_order
 from backtests.data.cells.dates import days_since_1970, looks_like_date
 from backtests.data.cells.numbers import Numerals, plain_floats, trimmed
 from backtests.data.cells.stamps import (
@@ -23,6 +22,7 @@ from backtests.data.cells.stamps import (
     serial_stamps,
     written_stamps,
 )
+from backtests.data.cells.words import words_of
 from backtests.data.cells.zones import zone_after
 from backtests.data.columns.calendar import (
     at_clock,
@@ -31,7 +31,8 @@ from backtests.data.columns.calendar import (
     clock_columns,
 )
 from backtests.data.columns.clocks import find_clock, is_clock, read_clock
-from backtests.data.columns.names import meaning_of, words_of
+from backtests.data.columns.date_order import choose_order
+from backtests.data.columns.names import meaning_of
 from backtests.data.job import Job
 from backtests.data.table import Column, Table
 from forecasting.arrays import Floats

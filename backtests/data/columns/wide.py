@@ -8,7 +8,8 @@ import pyarrow.compute as pc
 
 from backtests.data.cells.numbers import flags, trimmed
 from backtests.data.cells.stamps import NO_TIME
-from backtests.data.columns.names import PRICES, meaning_of, words_of
+from backtests.data.cells.words import words_of
+from backtests.data.columns.names import PRICES, meaning_of
 from backtests.data.fixings import ECB_FIXING
 from backtests.data.job import Job, listed, quoted
 from backtests.data.table import Column, Table

@@ -5,7 +5,8 @@ import re
 
 from backtests.data import limits
 from backtests.data.cells.dates import MONTHS
-from backtests.data.columns.names import meaning_of, words_of
+from backtests.data.cells.words import words_of
+from backtests.data.columns.names import meaning_of
 from backtests.data.job import Job, quoted
 from backtests.data.sources.encodings import unicode_encoding
 from forecasting.errors import InputError

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from backtests.reports.page import Grid
 from backtests.studies.evaluation import Evaluation
 from backtests.studies.evaluation.run import NO_CHANGE
 
@@ -36,14 +35,3 @@ class Finding:
     decimals: int
     rows: Sequence[Row]
     notes: Sequence[str] = field(default_factory=tuple)
-
-    def grid(self) -> Grid:
-        header = (self.measure, "Published", "Ours", "No change", "p")
-        width = len(header) if any(row.p_value is not None for row in self.rows) else -1
-        return Grid(header[:width], [self._cells(row)[:width] for row in self.rows])
-
-    def _cells(self, row: Row) -> tuple[str, ...]:
-        figures = (row.published, row.ours, row.no_change)
-        shown = ("-" if one is None else f"{one:.{self.decimals}f}" for one in figures)
-        chance = "-" if row.p_value is None else f"{row.p_value:.3f}".replace("0.000", "<0.001")
-        return row.case, *shown, chance

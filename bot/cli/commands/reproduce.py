@@ -75,7 +75,9 @@ def _preset_model(name: str) -> "Forecaster":
 
 
 def _print_finding(title: str, finding: "Finding") -> None:
+    from backtests.reports.reproduction import finding_grid
+
     screen = console()
     screen.print(title, style="bold")
     screen.print(*finding.notes, "", sep="\n")
-    print_grid(finding.grid())
+    print_grid(finding_grid(finding))

@@ -9,7 +9,7 @@ import heapq
 import numpy as np
 
 from forecasting.arrays import Ints
-from forecasting.compiled import compiled, inlined
+from forecasting.compiled import compiled, expanded
 
 _GONE = -1
 _SHIFT = 32
@@ -99,7 +99,7 @@ def _phrases(rules: Ints, text: Ints, alphabet: int) -> tuple[Ints, Ints]:
     return starts, lengths
 
 
-@inlined
+@expanded
 def _ends_with(symbols: Ints, start: int, length: int) -> bool:
     """Whether the `length` symbols from `start` on equal the last ones."""
     same = 0

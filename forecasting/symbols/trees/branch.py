@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecasting.arrays import Floats, Ints
-from forecasting.compiled import borrowing, inlined
+from forecasting.compiled import borrowing, expanded
 from forecasting.errors import InputError
 
 GAIN, GAIN_RATIO, GINI = range(3)
@@ -76,7 +76,7 @@ def empty_scratch(rows: int, attributes: int, values: int, targets: int) -> Scra
     )
 
 
-@inlined
+@expanded
 def scramble(state: np.uint64) -> np.uint64:
     """The output function of Steele, Lea and Flood's SplitMix64."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -84,14 +84,14 @@ def scramble(state: np.uint64) -> np.uint64:
     return state ^ (state >> np.uint64(31))
 
 
-@inlined
+@expanded
 def draw(stream: np.uint64, place: int, bound: int) -> int:
     """Number `place` of a random stream, from 0 to `bound − 1`."""
     bits = scramble(stream + np.uint64(place + 1) * np.uint64(0x9E3779B97F4A7C15))
     return np.int64(((bits >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32))  # type: ignore[return-value]
 
 
-@inlined
+@expanded
 def merit(growth: Growth, sizes: Ints, purities: Ints, targets: Ints, count: int) -> float:
     """The gain, gain ratio or fall in Gini impurity of a split into branches of `sizes`."""
     worth, before = growth.worth, 0
@@ -112,7 +112,7 @@ def merit(growth: Growth, sizes: Ints, purities: Ints, targets: Ints, count: int
     return float(gain * growth.unit / count)
 
 
-@inlined
+@expanded
 def beats(score: float, attribute: int, best_score: float, best: int) -> bool:
     return score > best_score + _TIE or (score >= best_score - _TIE and attribute < best)
 
@@ -144,7 +144,7 @@ def tally(column: Codes, outcomes: Codes, count: int, worth: Ints, scratch: Scra
         pairs[pair] = 0
 
 
-@inlined
+@expanded
 def _choose(
     cells: Codes, starts: Ints, count: int, left: int, growth: Growth, scratch: Scratch
 ) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.arrays import Floats, Ints
-from forecasting.compiled import compiled, inlined
+from forecasting.compiled import compiled, expanded
 from forecasting.symbols.trees.branch import (
     Codes,
     Growth,
@@ -42,7 +42,7 @@ class Root(NamedTuple):
     targets: Ints
 
 
-@inlined
+@expanded
 def _advance(slide: Slide, row: int, bins: int) -> tuple[int, int, bool]:
     """Bring the symbols up to a row. Returns its bounds, and whether the bins have changed."""
     end, low, span = slide.first_end + row, slide.lows[row], slide.spans[row]
@@ -53,7 +53,7 @@ def _advance(slide: Slide, row: int, bins: int) -> tuple[int, int, bool]:
     return begin, end, fresh
 
 
-@inlined
+@expanded
 def _lag_starts(depth: int) -> Ints:
     """Row `r` has the target `symbols[r + depth]`; attribute 0 is the symbol just before."""
     starts = depth - 1 - np.arange(depth + 1)
@@ -61,7 +61,7 @@ def _lag_starts(depth: int) -> Ints:
     return starts
 
 
-@inlined
+@expanded
 def _count(root: Root, symbols: Codes, place: int, change: int, worth: Ints) -> None:
     target = symbols[place]
     root.targets[target] += change

@@ -174,7 +174,7 @@ def test_metatraders_spread_gets_a_note_and_its_zeros_are_not_free():
     columns = {f"<{name.upper()}>": [1.00001] * 3 for name in PLAIN}
     result = trade("fast", [quotes_of(**columns, **{"<SPREAD>": [9, 0, 20]})], [[1000]], costs={})
     assert result.order_table()["cost"].tolist() == pytest.approx([0.03, 0.1], rel=1e-4)
-    assert "missing in 1 bar" in result.notes[0]
+    assert "missing in 1 bar" in result.notes[-2]
     assert "least" in result.notes[-1]
     assert "bids" in result.notes[-1]
 

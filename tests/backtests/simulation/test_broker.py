@@ -128,11 +128,11 @@ def test_an_order_that_is_sent_twice_fills_once():
 
 
 def test_a_stop_goes_by_the_files_own_bid_where_the_spread_widens_within_a_bar():
-    bars = ohlc_bars([(100, 101, 99, 100)], spread=np.array([2.0]), low_spread=np.array([12.0]))
+    bars = ohlc_bars([(100, 101, 97, 100)], spread=np.array([2.0]), low_spread=np.array([8.0]))
     desk = Bench(bars)
     desk.submit(-1, **stop(95))
     assert desk.run().trades == [(1, 0, 95)]
-    assert (desk.fills[0].price, desk.fills[0].spread) == (99, 8)
+    assert (desk.fills[0].price, desk.fills[0].spread) == (98, 6)
 
 
 def test_between_two_closes_a_stop_gets_the_later_and_a_limit_its_own_price():
