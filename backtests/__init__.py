@@ -8,13 +8,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from backtests.api import SweepResult, sweep
+    from backtests.api import Result, SweepResult, backtest, sweep
     from backtests.data.bars import Bars, Market
     from backtests.data.reader import ReadOptions, read_bars, read_series
     from backtests.data.writing import write_bars
     from backtests.reports.backtest.files import write_outputs
-    from backtests.result import Result
-    from backtests.run import backtest
     from backtests.settings import Settings
     from backtests.studies.evaluation import Evaluation, evaluate
     from backtests.sweeps.grid import Grid
@@ -46,10 +44,10 @@ _HOMES = {
     "Instrument": "data.bars",
     "Market": "data.bars",
     "ReadOptions": "data.reader",
-    "Result": "result",
+    "Result": "api",
     "Settings": "settings",
     "SweepResult": "api",
-    "backtest": "run",
+    "backtest": "api",
     "evaluate": "studies.evaluation",
     "read_bars": "data.reader",
     "read_series": "data.reader",

@@ -8,19 +8,22 @@ import pandas as pd
 
 from backtests.diagnostics import Diagnostics
 from backtests.settings import Settings
+from backtests.simulation.engine import run_fast
 from backtests.simulation.replay import Replay
 from backtests.simulation.trading import Trading
 from backtests.statistics.artefacts import ArtefactChecks
 from backtests.statistics.delays import DelayCheck
+from backtests.statistics.returns import returns_by
 from backtests.statistics.summary import Summary
+from backtests.statistics.trades import excursions, round_trips
 from backtests.statistics.verdict import Verdict, judge
-from forecasting.arrays import Floats, Ints
+from forecasting.arrays import Floats, Ints, Records
 from strategies.rules.rule import Signals
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """`signals` and `diagnostics` have an entry for each instrument; the latter may be empty."""
+    """`signals` and `diagnostics` have an entry for each instrument of a rule's run, or none."""
 
     settings: Settings
     engine: str
@@ -39,6 +42,10 @@ class Result:
         return Summary.of_trading(self.replay.times, self.trading, self.settings.account.capital)
 
     @cached_property
+    def round_trips(self) -> Records:
+        return round_trips(self.trading.fills, len(self.replay.instruments))
+
+    @cached_property
     def verdict(self) -> Verdict:
         trading = self.trading
         verdict = judge(self.replay.times, trading.equity, trading.paid, trading.orders)
@@ -49,7 +56,7 @@ class Result:
 
     @cached_property
     def delay_check(self) -> DelayCheck:
-        return DelayCheck.of(self.settings, self.replay, self.signals, self.trading)
+        return DelayCheck.of(self.replay, self.trading, self._delayed)
 
     @cached_property
     def artefact_checks(self) -> ArtefactChecks:
@@ -57,11 +64,11 @@ class Result:
         return ArtefactChecks.of(*run, self.delay_check)
 
     def signal_table(self) -> pd.DataFrame:
-        """`time, instrument, close, move_bp, mass, stake`, a row a bar."""
+        """`time, instrument, close, move_bp, mass, stake`, a row a bar. A strategy has none."""
         steps, places = np.nonzero(self.replay.panel["present"])
         columns = {"close": self.replay.panel["close"][steps, places]}
         for name in ("move_bp", "mass", "stake"):
-            columns[name] = np.empty(len(steps))
+            columns[name] = np.full(len(steps), np.nan)
             for k, signals in enumerate(self.signals):
                 columns[name][places == k] = getattr(signals, name)
         return self._table(self.replay.times[steps], places, columns)
@@ -74,9 +81,42 @@ class Result:
         columns["cost"] = self.trading.fill_costs[rows]
         return self._table(fills["time"][rows], fills["instrument"][rows], columns)
 
+    def trade_table(self) -> pd.DataFrame:
+        """A row a round trip, in the order of their exits. The columns are `trades.csv`'s."""
+        trades, fills = self.round_trips, self.trading.fills
+        table = self._table(fills["time"][trades["first"]], trades["instrument"], {})
+        table = table[["instrument"]].assign(entry_time=table["time"])
+        best, worst = excursions(trades, fills, self.replay).T
+        return table.assign(
+            exit_time=_utc(fills["time"][trades["last"]]),
+            **{n: trades[n] for n in ("units", "entry_price", "exit_price", "profit", "costs")},
+            best_excursion=best,
+            worst_excursion=worst,
+        )
+
+    def daily_returns(self) -> "pd.Series[float]":
+        """By the dates in UTC that have a bar, in the form that quantstats takes."""
+        return returns_by(
+            "D", self.replay.times, self.trading.equity, self.settings.account.capital
+        )
+
     def equity_table(self) -> pd.DataFrame:
         """`time, equity`, valued at each bar's close."""
         return pd.DataFrame({"time": _utc(self.replay.times), "equity": self.trading.equity})
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.verdict.headline} {self.summary}>"
+
+    def _delayed(self, delay: int) -> Trading:
+        settings, replay = self.settings, self.replay
+        if delay == settings.execution.delay_nanoseconds:
+            return self.trading
+        if settings.strategy is not None:
+            from backtests.harness.run import run_strategy_quietly
+
+            return run_strategy_quietly(settings, replay, delay)
+        trader, stakes = replay.new_trader(settings, delay), replay.stakes(self.signals)
+        return run_fast(replay, trader, stakes, with_levels=False)
 
     def _table(self, times: Ints, places: Ints, columns: dict[str, Floats]) -> pd.DataFrame:
         names = pd.Index([str(one.instrument) for one in self.replay.instruments])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 from backtests.data.bars import Market
@@ -15,6 +16,7 @@ from backtests.diagnostics import Diagnostics
 from backtests.progress import Progress, silent
 from backtests.result import Result
 from backtests.settings import Settings
+from backtests.signals import signals_of
 from backtests.simulation.engine import run_fast
 from backtests.simulation.preparation import History, prepare
 from backtests.simulation.replay import InstrumentData, Replay
@@ -37,10 +39,12 @@ def backtest(
     progress: Progress = silent,
     diagnose: bool = True,
     workers: Workers | None = None,
+    strategy: type | str | None = None,
 ) -> Result:
     """Replay `markets`, or those that `settings.data` names, in one account.
 
-    `diagnose` keeps what the report needs to draw the densities and their calibration.
+    `strategy` is a backtrader strategy or its `FILE.py:Class`, in place of the settings' own.
+    `diagnose` keeps what the report needs to draw densities, calibration and indicators.
     `workers` share the forecasting, and change nothing in the result.
 
     >>> settings = Settings.from_tables({"data": {"from": "2020", "to": "2020"}})
@@ -50,6 +54,10 @@ def backtest(
     if engine not in ENGINES:
         raise InputError(f"Unknown engine '{engine}'. {hint(engine, ENGINES)}")
     settings = settings or Settings()
+    if strategy is not None:
+        settings = settings.with_tables({"strategy": {"class": strategy}})
+    if settings.strategy is not None and engine == "fast":
+        raise InputError("The fast engine runs rules only. A strategy runs in backtrader's.")
     replay = prepare(settings, History.read(settings.data, markets))
     return run_replay(settings, replay, engine, workers or Serial(), progress, diagnose=diagnose)
 
@@ -64,6 +72,11 @@ def run_replay(
     diagnose: bool,
 ) -> Result:
     """`backtest` on history that has been read and prepared already."""
+    if settings.strategy is not None:
+        from backtests.harness.run import run_strategy
+
+        trading = run_strategy(settings, replay, progress, plots=diagnose)
+        return Result(settings, "backtrader", replay, (), trading)
     found = _forecast(settings, replay.instruments, diagnose, workers, progress)
     signals = tuple(one.signals for one in found)
     diagnostics = tuple(one.diagnostics for one in found if one.diagnostics is not None)
@@ -71,7 +84,7 @@ def run_replay(
     if engine == "backtrader":
         from backtests.harness.run import run_backtrader
 
-        run = run_backtrader
+        run = partial(run_backtrader, settings)
     trading = run(replay, replay.new_trader(settings), replay.stakes(signals), progress)
     return Result(settings, engine, replay, signals, trading, diagnostics)
 
@@ -97,9 +110,7 @@ class _Forecasting:
         parts, done, stage = [], 0, f"Forecasting {one.instrument}"
         progress(stage, done, len(one.bars))
         for piece in source(settings.model, one.series, one.start):
-            situation = one.situation(settings, self.instruments, slice(done, done + len(piece)))
-            parts.append(settings.rule.signals(piece, situation))
-            parts[-1].check_finite(situation.times)
+            parts.append(signals_of(settings, one, self.instruments, piece, done))
             if diagnostics is not None:
                 diagnostics.observe(piece)
             done += len(piece)

@@ -9,6 +9,7 @@ import tomli_w
 
 from backtests.costs.settings import Costs
 from backtests.data.selection import FILE_LISTS, DataSettings
+from backtests.own_strategy import OwnStrategy
 from forecasting.errors import InputError, hint
 from forecasting.forecaster import Forecaster
 from forecasting.partitions.partition import Partition
@@ -24,6 +25,8 @@ from strategies.rules.rule import Rule
 FORMAT = 2
 # Keys that format 1 lacked, with the values that keep its meaning.
 FORMER_MEANINGS = {("costs", "file_spread"): False, ("account", "asset_class"): "crypto"}
+# Keys that may name a class by the path of its file.
+CODE_KEYS = (("strategy", "class"), ("rule", "method"), ("model", "method"))
 
 _BUILDERS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
     "model": build,
@@ -33,6 +36,7 @@ _BUILDERS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
     "guards": lambda table: Guards.from_table(table, "guards"),
     "data": lambda table: DataSettings.from_table(table, "data"),
     "execution": lambda table: ExecutionSettings.from_table(table, "execution"),
+    "strategy": OwnStrategy.from_table,
 }
 
 
@@ -53,7 +57,7 @@ def migrated(tables: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Settings:
-    """The defaults are the preset `published`.
+    """The defaults are the preset `published`. A `strategy` trades in place of the rule.
 
     >>> Settings.from_tables({"rule": {"hold": 3}}).rule.hold
     3
@@ -66,6 +70,23 @@ class Settings:
     guards: Guards = field(default_factory=Guards)
     data: DataSettings = field(default_factory=DataSettings)
     execution: ExecutionSettings = field(default_factory=ExecutionSettings)
+    strategy: OwnStrategy | None = None
+
+    @property
+    def warmup(self) -> int:
+        """The bars before the first decision. A strategy waits for its own indicators."""
+        return 1 if self.strategy else self.model.warmup
+
+    @property
+    def lookback(self) -> int | None:
+        """How many earlier bars a decision may depend on, or None for all."""
+        if self.strategy or self.model.lookback is None:
+            return None
+        return max(self.model.lookback, self.rule.lookback)
+
+    @property
+    def uses_others(self) -> bool:
+        return not self.strategy and self.model.uses_others
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any]) -> Self:
@@ -84,7 +105,7 @@ class Settings:
     def to_tables(self) -> dict[str, Any]:
         """Every setting, such that `from_tables` gives them back in any folder."""
         tables = {"format": FORMAT, "model": to_table(self.model), "rule": rule_table(self.rule)}
-        groups = {name: getattr(self, name) for name in _BUILDERS if name not in tables}
+        groups = {n: getattr(self, n) for n in _BUILDERS if n not in (*tables, "strategy")}
         plain = {
             name: group.model_dump(mode="json", by_alias=True, exclude_none=True)
             for name, group in groups.items()
@@ -92,7 +113,7 @@ class Settings:
         for key in FILE_LISTS:
             names = plain["data"][key]
             plain["data"][key] = [n if n == "-" else str(Path(n).resolve()) for n in names]
-        return tables | plain
+        return tables | plain | ({"strategy": self.strategy.to_table()} if self.strategy else {})
 
     def to_toml(self, *, folders: bool = True) -> str:
         """The text of a settings file. Without `folders`, data files go by their bare names."""
@@ -100,4 +121,7 @@ class Settings:
         if not folders:
             for key in FILE_LISTS:
                 tables["data"][key] = [Path(name).name for name in tables["data"][key]]
+            for group, key in CODE_KEYS:
+                if key in tables.get(group, {}):
+                    tables[group][key] = Path(tables[group][key]).name
         return tomli_w.dumps(tables)

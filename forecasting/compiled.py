@@ -32,6 +32,14 @@ def borrowing(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
+def bound(kernel: F, *arguments: object) -> F:
+    """The kernel for arguments of just these types. It skips their check, which takes far longer
+    than one bar's work."""
+    if not hasattr(kernel, "compile"):
+        return kernel
+    return cast(F, kernel.compile(tuple(map(numba.typeof, arguments))))
+
+
 def _compile(function: F, **options: Any) -> F:
     kernel = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     # numba only watches a function's own file, so after a `git pull` a kernel could keep an

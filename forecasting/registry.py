@@ -1,14 +1,12 @@
-"""The names by which settings refer to methods, and the loading of users' own classes."""
+"""The names by which settings refer to methods."""
 
-import importlib
-import os
-import sys
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from forecasting.errors import InputError, hint
 from forecasting.forecaster import Forecaster
 from forecasting.symbol_model import SymbolModel
+from forecasting.users_code import import_class, reference_to
 
 Method = SymbolModel | Forecaster
 M = TypeVar("M", bound=type[SymbolModel] | type[Forecaster])
@@ -34,7 +32,7 @@ def registered() -> Mapping[str, type[Method]]:
 
 def name_of(method: type[Method]) -> str:
     names = (name for name, known in _methods.items() if known is method)
-    return next(names, f"{method.__module__}:{method.__qualname__}")
+    return next(names, reference_to(method))
 
 
 def find_method(name: object, where: str = "model") -> type[Method]:
@@ -50,21 +48,3 @@ def find_method(name: object, where: str = "model") -> type[Method]:
     if key not in _methods:
         raise InputError(f"Unknown {where}.method '{name}'. {hint(key, _methods)}")
     return _methods[key]
-
-
-def import_class(name: str) -> type:
-    found = import_named(name)
-    if not isinstance(found, type):
-        raise InputError(f"'{name}' is not a class.")
-    return found
-
-
-def import_named(name: str) -> object:
-    """Import `module:name`, looking in the current folder after the installed packages."""
-    module, _, attribute = name.partition(":")
-    if (folder := os.getcwd()) not in sys.path:  # noqa: PTH109
-        sys.path.append(folder)
-    try:
-        return getattr(importlib.import_module(module), attribute)
-    except (ImportError, AttributeError, SyntaxError, ValueError, TypeError) as error:
-        raise InputError(f"Cannot load '{name}': {error}") from error

@@ -19,6 +19,7 @@ from forecasting.partitions.partition import Partition
 from forecasting.registry import Method, find_method, name_of
 from forecasting.settings import Frozen, plain_errors, refuse_unknown
 from forecasting.symbol_model import SymbolModel
+from forecasting.users_code import reference_to
 
 Table = dict[str, Any]
 
@@ -100,7 +101,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
     if callable(value):
-        return f"{value.__module__}:{value.__qualname__}"
+        return reference_to(value)
     return value
 
 

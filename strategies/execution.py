@@ -2,7 +2,7 @@
 
 import re
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from forecasting.arrays import Ints, Records
 from forecasting.clock import DAY, HOUR, MINUTE, SECOND
@@ -25,11 +25,14 @@ _DURATION = re.compile(rf"(\d{{1,10}}(?:\.\d{{1,9}})?) ?({'|'.join(_UNITS)})")
 class ExecutionSettings(Frozen):
     """`delay` runs from a bar's close to its order's arrival at the broker.
 
+    `default_size` is the units of a strategy's order that has neither a size nor a sizer.
+
     >>> ExecutionSettings(delay="1.5m").delay_nanoseconds
     90000000000
     """
 
     delay: str = "0s"
+    default_size: float = Field(default=1, gt=0, le=1e15)
 
     @field_validator("delay", mode="before")
     @classmethod

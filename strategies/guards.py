@@ -27,6 +27,8 @@ class Reason(IntEnum):
     RUIN = 8
     PAUSED = 9
     TOO_SMALL = 10
+    NO_PRICE = 11
+    LATE = 12
 
 
 EXPLANATIONS = {
@@ -41,6 +43,8 @@ EXPLANATIONS = {
     Reason.RUIN: "Equity fell to zero or below, so trading has ended.",
     Reason.PAUSED: "Trading is paused: no new signal is taken.",
     Reason.TOO_SMALL: "The position would be under the instrument's lot_step or min_size.",
+    Reason.NO_PRICE: "The instrument has had no price yet.",
+    Reason.LATE: "The bar was seen too late, so the position may only shrink.",
 }
 
 

@@ -16,7 +16,7 @@ from strategies.execution import (
 )
 from strategies.guards import Reason, begin_day, check_losses, has_jumped
 from strategies.orders.blotter import append, prune
-from strategies.orders.order import Cause
+from strategies.orders.order import Cause, OrderStatus
 from strategies.portfolio.accounting import apply_fill, revalue
 from strategies.records import Record, layout
 from strategies.targets import Stakes, aim, drop_signals, hold, round_to_size
@@ -25,7 +25,8 @@ from strategies.targets import Stakes, aim, drop_signals, hold, round_to_size
 # account's. With no bar `present`, one that starts a little later may be `underway` by this close.
 BAR = layout("close rate", small="present underway")
 # From a bar's start, its order arrives after `latency` and, unless that is 0, ends after `life`.
-POLICY = layout("capital", "latency life", "compounds")
+# With `takes_orders` there is no rule: a strategy places its own orders after each close.
+POLICY = layout("capital", "timeframe latency life", "compounds takes_orders")
 
 
 class TraderState(NamedTuple):
@@ -56,8 +57,25 @@ def on_close(
     Returns the length of the blotter's longest row.
     """
     _mark_to_market(state, panel, row, time)
+    policy: Record = state.policy[0]
+    if policy.takes_orders:
+        return _longest(state)
     _set_targets(state, panel, stakes, row)
     return _place_orders(state, step, time)
+
+
+@inlined
+def has_news(state: TraderState) -> bool:
+    """Whether an order has ended, or a guard wants an open account closed."""
+    risk: Record = state.risk[0]
+    found = False
+    for k in range(len(state.positions)):
+        position: Record = state.positions[k]
+        found |= risk.stop != 0 and (position.units != 0 or state.counts[k] > 0)
+        for place in range(state.counts[k]):
+            order: Record = state.orders[k, place]
+            found |= order.status >= OrderStatus.FILLED.value
+    return found
 
 
 @inlined
@@ -82,6 +100,7 @@ def _mark_to_market(state: TraderState, panel: Records, row: int, time: int) -> 
         position: Record = state.positions[k]
         target: Record = state.targets[k]
         bar: Record = panel[row, k]
+        target.placed, target.underway = 0, bar.underway
         if bar.present:
             target.stale = target.stale + 1 if bar.close == position.mark else 0
             target.reason = Reason.STALE.value if target.stale >= risk.max_stale_bars else 0
@@ -149,7 +168,6 @@ def _place_orders(state: TraderState, step: int, time: int) -> int:
     for k in range(len(state.positions)):
         position: Record = state.positions[k]
         target: Record = state.targets[k]
-        target.placed = 0
         if target.units != target.expected:
             units = units_to_order(target, position.mark * position.rate, policy.capital)
             if units != 0:
@@ -159,6 +177,14 @@ def _place_orders(state: TraderState, step: int, time: int) -> int:
                 order.expires = time + policy.life if policy.life else NEVER
         if target.has_exits and target.units != 0:
             place_exits(state.orders, state.counts, k, target, position, step, time)
+        longest = max(longest, state.counts[k])
+    return longest
+
+
+@inlined
+def _longest(state: TraderState) -> int:
+    longest = 0
+    for k in range(len(state.counts)):
         longest = max(longest, state.counts[k])
     return longest
 

@@ -16,11 +16,12 @@ from strategies.records import Record, layout
 # - `expected` is the position once the orders under way have filled, and `units` is the target.
 # - `reason` is the guard that shaped it, and `stale` counts the closes that did not move.
 # - `exited` says that an exit has filled since the last close, and `placed` counts its orders.
+# - `underway` is that of the panel's last row.
 # - Of the `aimed` targets, `too_small` rounded to nothing; `largest` is the largest of those.
 TARGET = layout(
     "lot_step min_size tick stop_loss stop_loss_share take_profit take_profit_share trailing_stop "
     "trailing_stop_share wanted expected units largest",
-    small="has_exits live cursor reason stale exited placed aimed too_small",
+    small="has_exits live cursor reason stale exited placed aimed too_small underway",
 )
 
 

@@ -90,6 +90,17 @@ class Bars:
         """The bars that start from `first` to `last`, both inclusive."""
         return self[np.searchsorted(self.times, first) : np.searchsorted(self.times, last, "right")]
 
+    def followed_by(self, later: "Bars") -> "Bars":
+        """The times, prices and volumes of both."""
+        times, opens, highs, lows, closes = (
+            np.concatenate([getattr(self, name), getattr(later, name)]) for name in _COLUMNS[:5]
+        )
+        volumes = [
+            np.zeros(len(one)) if one.volume is None else one.volume for one in (self, later)
+        ]
+        joined = Bars(times, opens, highs, lows, closes, later.timeframe)
+        return replace(joined, volume=np.concatenate(volumes))
+
     def series(self) -> Series:
         """The closes, with what a forecaster may know beside them."""
         if self.closes_only:

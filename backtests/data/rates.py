@@ -78,6 +78,7 @@ def _read(table: Table, options: ReadOptions, notes: list[str]) -> list[Rate]:
     parts = [
         (code, table.without(tuple(c for _, c in wide if c is not column)), column.number)
         for code, column in wide
+        if column.texts
     ] or _by_rows(table)
     if not parts:
         titles = listed([column.title for column in table.columns])

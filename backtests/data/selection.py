@@ -31,6 +31,7 @@ class DataSettings(ReadOptions):
 
     `conversions` give the account currency's rate for a cross, and `factors` are further series
     for methods that read several. Neither is traded. `rates` are tables of interest rates.
+    `resample` gives a strategy a further feed of each instrument at each of those lengths.
     """
 
     files: tuple[str, ...] = ()
@@ -38,6 +39,7 @@ class DataSettings(ReadOptions):
     conversions: tuple[str, ...] = ()
     factors: tuple[str, ...] = ()
     rates: tuple[str, ...] = ()
+    resample: tuple[str, ...] = ()
     start: str | None = Field(default=None, alias="from")
     end: str | None = Field(default=None, alias="to")
 
@@ -47,7 +49,7 @@ class DataSettings(ReadOptions):
         """TOML makes a date or a number of a time that has no quotes."""
         return str(value) if isinstance(value, date) or type(value) is int else value
 
-    @field_validator("rates", mode="before")
+    @field_validator("rates", "resample", mode="before")
     @classmethod
     def _one_or_more(cls, value: object) -> object:
         return [value] if isinstance(value, str) else value

@@ -9,7 +9,7 @@ import numpy as np
 from backtests.clock import DAY, MINUTE, SECOND, WEEK
 from forecasting.arrays import Floats, Ints
 
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
+EPOCH = datetime.date(1970, 1, 1).toordinal()
 _MILLISECOND = 10**6
 _LENGTHS = {
     bt.TimeFrame.Seconds: SECOND,
@@ -22,12 +22,21 @@ _END_OF_DAY = datetime.time(23, 59, 59, 999990)
 
 def to_day_numbers(times: Ints) -> Floats:
     """backtrader counts time in floating-point days."""
-    return (times // DAY + _EPOCH) + (times % DAY) / DAY
+    return (times // DAY + EPOCH) + (times % DAY) / DAY
 
 
 def from_day_numbers(days: Floats) -> Ints:
     """Rounded to the millisecond, since the floats are only good to about ten microseconds."""
-    return np.rint((days - _EPOCH) * (DAY / _MILLISECOND)).astype(np.int64) * _MILLISECOND
+    return np.rint((days - EPOCH) * (DAY / _MILLISECOND)).astype(np.int64) * _MILLISECOND
+
+
+def unit_of(timeframe: int) -> tuple[int, int]:
+    """As backtrader's `timeframe` and `compression`."""
+    units = ((DAY, bt.TimeFrame.Days), (MINUTE, bt.TimeFrame.Minutes))
+    size, unit = next(
+        (pair for pair in units if timeframe % pair[0] == 0), (SECOND, bt.TimeFrame.Seconds)
+    )
+    return unit, max(1, timeframe // size)
 
 
 def bar_starts(feed: bt.AbstractDataBase, stamps: Floats) -> Ints:
@@ -56,18 +65,14 @@ class BarsFeed(bt.feed.DataBase):
     """
 
     def __init__(self) -> None:
-        timeframe = self.p.dataname.timeframe
-        units = ((DAY, bt.TimeFrame.Days), (MINUTE, bt.TimeFrame.Minutes))
-        size, unit = next(
-            (pair for pair in units if timeframe % pair[0] == 0), (SECOND, bt.TimeFrame.Seconds)
-        )
-        self.p.timeframe, self.p.compression = unit, max(1, timeframe // size)
+        self.p.timeframe, self.p.compression = unit_of(self.p.dataname.timeframe)
+        self.closes_only = self.p.dataname.closes_only
 
     def start(self) -> None:
         super().start()
         bars = self.p.dataname
         nothing = np.zeros(len(bars))
-        ends = self._ends()
+        ends = replace(bars, fixing=None).ends
         stamps = to_day_numbers(ends)
         for row in np.flatnonzero(ends % DAY == 0).tolist():
             day = datetime.date.fromordinal(int(stamps[row]) - 1)
@@ -89,10 +94,6 @@ class BarsFeed(bt.feed.DataBase):
             getattr(self.lines, name).array.frombytes(column.astype(np.float64).tobytes())
         self._row = len(self.p.dataname)
         self.home()
-
-    def _ends(self) -> Ints:
-        ends: Ints = replace(self.p.dataname, fixing=None).ends
-        return ends
 
     def _load(self) -> bool:
         if self._row == len(self.p.dataname):

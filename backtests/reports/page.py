@@ -1,6 +1,7 @@
 """Builds a self-contained HTML page from headings, text, tables and plotly charts."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -18,10 +19,28 @@ class Chart:
 
 @dataclass(frozen=True)
 class Grid:
-    """A table. The first column holds names, and the others figures or short text."""
+    """A table. The first column holds names, and the others figures or short text.
+
+    If it is `signed`, each figure is coloured by its sign.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    signed: bool = False
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Pairs of label and value."""
+
+    pairs: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Candles:
+    """What `candles.js` draws."""
+
+    content: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -42,7 +61,7 @@ class Section:
     """A string among the parts is a paragraph."""
 
     title: str
-    parts: Sequence[str | Chart | Grid | Bullets | Code]
+    parts: Sequence[str | Chart | Candles | Figures | Grid | Bullets | Code]
 
 
 @dataclass(frozen=True)
@@ -70,10 +89,11 @@ class Page:
 
         environment = Environment(loader=FileSystemLoader(TEMPLATES), autoescape=True)
         environment.filters["kind"] = lambda part: type(part).__name__
-        environment.filters["figure_json"] = _figure_json
+        environment.filters["figure_json"] = lambda figure: _in_script(figure.to_json())
+        environment.filters["content_json"] = lambda content: _in_script(json.dumps(content))
         return environment.get_template("page.html").render(page=self, plotly=get_plotlyjs())
 
 
-def _figure_json(figure: Any) -> str:
+def _in_script(text: str) -> str:
     # No text inside the data may close the script element.
-    return str(figure.to_json()).replace("<", "\\u003c")
+    return text.replace("<", "\\u003c")

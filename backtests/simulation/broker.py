@@ -73,6 +73,10 @@ class SimulatedBroker:
         if charge:
             self._report.financing.append(charge)
 
+    def accrued(self, k: int) -> float:
+        """The swaps since the instrument's last fill, which its next one will carry."""
+        return float(self._listings["accrued"][k])
+
     def poll(self) -> Report:
         report, self._report = self._report, Report()
         orders = list(self._blotter)

@@ -1,5 +1,6 @@
 """A trader against the simulated broker, over a replay. Both work on the one blotter."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,26 +12,30 @@ from backtests.simulation.quotes import Quotes
 from backtests.simulation.replay import Replay
 from backtests.simulation.trading import Trading
 from forecasting.arrays import Floats, Ints, Records
-from forecasting.compiled import borrowing, inlined
+from forecasting.clock import NEVER
+from forecasting.compiled import borrowing, bound, inlined
 from strategies.execution import ORDERS_A_CLOSE
 from strategies.orders.fill import FILL
+from strategies.orders.order import OrderStatus
 from strategies.portfolio.accounting import apply_financing, total_costs
 from strategies.records import Record
-from strategies.steps import TraderState, is_at_rest, on_close, on_fill
+from strategies.steps import TraderState, has_news, is_at_rest, on_close, on_fill
 from strategies.targets import Stakes, has_stakes
 from strategies.trader import Trader
 
 # A step is the broker's turn, while the bar lasts, and then the trader's, at its close.
-_BROKER, _TRADER = 1, 2
+BROKER, TRADER = 1, 2
+_FULL, _NEWS = 1, 2
+_FIRST_FILLS = 2**18
 
 
 class Simulation:
-    """`fills[:filled]` are the fills so far. Without `keep_fills` they are only counted."""
+    """`fills[:filled]` are the fills so far. `with_levels` keeps resting orders' for a chart."""
 
     def __init__(
-        self, replay: Replay, trader: Trader, stakes: Stakes, *, keep_fills: bool = True
+        self, replay: Replay, trader: Trader, stakes: Stakes, *, with_levels: bool = True
     ) -> None:
-        self.replay, self.trader, self._keeps = replay, trader, keep_fills
+        self.replay, self.trader, self._with_levels = replay, trader, with_levels
         costs = [one.costs for one in replay.instruments]
         closes_only = [one.bars.finest.closes_only for one in replay.instruments]
         listings = new_listings(costs, closes_only, trader.currency)
@@ -39,41 +44,48 @@ class Simulation:
         steps, shape = len(replay.times), replay.panel.shape
         self._market = (listings, tuple(replay.quotes), swaps, replay.rows)
         self._closes = (replay.times, replay.panel, tuple(stakes))
-        self._curves = (np.empty(steps), np.empty(steps), np.empty(shape))
-        # Pages that no fill reaches cost nothing.
-        self.fills: Records = np.empty(replay.panel.size * keep_fills, FILL)
+        # Pages that no fill or resting order reaches cost nothing.
+        levels = np.zeros((steps * with_levels, shape[1], 2))
+        self._curves = (np.empty(steps), np.empty(steps), np.empty(shape), levels)
+        self._one_step: Callable[..., tuple[int, int, int]] | None = None
+        self.fills: Records = np.empty(min(replay.panel.size, _FIRST_FILLS), FILL)
         self.filled = 0
         self._make_room()
 
     def run(self) -> None:
-        self._run(0, len(self.replay.times), _BROKER | _TRADER)
+        step, stop = 0, len(self.replay.times)
+        while step < stop:
+            step, self.filled, _ = _run(*self._arguments(step, stop, BROKER | TRADER))
+            self._make_room()
 
-    def pass_bar(self, step: int) -> None:
-        self._run(step, step + 1, _BROKER)
-
-    def close_bar(self, step: int) -> None:
-        self._run(step, step + 1, _TRADER)
+    def take(self, step: int, turns: int) -> bool:
+        """Take those turns of one step. Returns whether the trader then `has_news`."""
+        if self._state[-2] is not self.trader.blotter.orders:
+            self._make_room()
+        arguments = self._arguments(step, step + 1, turns)
+        self._one_step = self._one_step or bound(_run, *arguments)
+        _, self.filled, outcome = self._one_step(*arguments)
+        if outcome & _FULL:
+            self._make_room()
+        return bool(outcome & _NEWS)
 
     def trading(self) -> Trading:
-        trader, fills = self.trader, self.fills[: self.filled * self._keeps]
+        trader, fills = self.trader, self.fills[: self.filled]
         totals = (self.filled, trader.portfolio.costs, trader.stop, tuple(trader.notes()))
-        equity, paid, positions = self._curves
-        return Trading(equity, paid, positions, fills, *totals)
+        equity, paid, positions, levels = self._curves
+        return Trading(equity, paid, positions, fills, *totals, levels if len(levels) else None)
 
-    def _run(self, step: int, stop: int, turns: int) -> None:
-        while step < stop:
-            books = (self._state, self.fills, self.filled, self._keeps, self._curves)
-            step, self.filled, is_full = _run(*books, self._market, self._closes, step, stop, turns)
-            if is_full:
-                self._make_room()
+    def _arguments(self, step: int, stop: int, turns: int) -> tuple[Any, ...]:
+        books = (self._state, self.fills, self.filled, self._curves)
+        return (*books, self._market, self._closes, step, stop, turns)
 
     def _make_room(self) -> None:
         blotter = self.trader.blotter
         blotter.reserve(int(blotter.counts.max()) + ORDERS_A_CLOSE)
-        needed = self.filled * self._keeps + 2 * blotter.orders.size
+        needed = self.filled + 2 * blotter.orders.size
         if needed > len(self.fills):
             fills = np.empty(needed + len(self.fills) // 2, FILL)
-            fills[: self.filled * self._keeps] = self.fills[: self.filled * self._keeps]
+            fills[: self.filled] = self.fills[: self.filled]
             self.fills = fills
         self._state = self.trader.arrays
 
@@ -84,10 +96,10 @@ def run_fast(
     stakes: Stakes,
     progress: Progress = silent,
     *,
-    keep_fills: bool = True,
+    with_levels: bool = True,
 ) -> Trading:
     """The fast engine: every step in one compiled loop."""
-    simulation = Simulation(replay, trader, stakes, keep_fills=keep_fills)
+    simulation = Simulation(replay, trader, stakes, with_levels=with_levels)
     simulation.run()
     return simulation.trading()
 
@@ -97,16 +109,16 @@ def _run(
     arrays: Any,
     fills: Records,
     filled: int,
-    keeps: bool,
-    curves: tuple[Floats, Floats, Floats],
+    curves: tuple[Floats, Floats, Floats, Floats],
     market: tuple[Records, Any, Records, Ints],
     closes: tuple[Ints, Records, Any],
     first: int,
     stop: int,
     turns: int,
-) -> tuple[int, int, bool]:
-    """Returns the next step and the number of fills, early if the blotter or `fills` is full."""
-    state, (times, panel, columns), (equity, paid, units) = TraderState(*arrays), closes, curves
+) -> tuple[int, int, int]:
+    """Returns the next step, the number of fills, and flags. It ends early if arrays are full."""
+    state, (times, panel, columns) = TraderState(*arrays), closes
+    equity, paid, units, levels = curves
     listings, prices, swaps, rows = market
     quotes, stakes = Quotes(*prices), Stakes(*columns)
     account: Record = state.account[0]
@@ -119,22 +131,23 @@ def _run(
             for k in range(len(listings)):
                 units[step, k] = 0.0
             continue
-        if turns & _BROKER:
+        if turns & BROKER:
             for k in range(len(listings)):
-                begin = filled if keeps else 0
                 span = rows[step, k], rows[step + 1, k]
-                filled += _pass(state, listings[k], k, quotes, swaps, span, fills, begin, step)
-        if turns & _TRADER:
+                filled = _pass(state, listings[k], k, quotes, swaps, span, fills, filled, step)
+                if len(levels) and state.counts[k]:
+                    _note_levels(state, k, listings[k], levels, step)
+        if turns & TRADER:
             longest = on_close(state, panel, stakes, step, step, times[step])
             equity[step], paid[step] = account.equity, total_costs(account)
             for k in range(len(listings)):
                 position: Record = state.positions[k]
                 units[step, k] = position.units
-            lacks_fills = keeps and filled + 2 * state.orders.size > len(fills)
+            lacks_fills = filled + 2 * state.orders.size > len(fills)
             if lacks_fills or longest + ORDERS_A_CLOSE > state.orders.shape[1]:
-                return step + 1, filled, True
+                return step + 1, filled, _FULL | _NEWS * has_news(state)
             resting = longest == 0 and is_at_rest(state)
-    return stop, filled, False
+    return stop, filled, _NEWS * has_news(state)
 
 
 @inlined
@@ -149,7 +162,7 @@ def _pass(
     begin: int,
     step: int,
 ) -> int:
-    """Match one instrument's orders, book what the broker reports, and count its fills."""
+    """Match one instrument's orders, book what the broker reports, and count all fills."""
     orders, counts, (first, stop) = state.orders, state.counts, span
     end, charge = match(listing, orders, counts, k, quotes, swaps, first, stop, fills, begin, False)
     for place in range(begin, end):
@@ -158,4 +171,17 @@ def _pass(
         on_fill(state, fill)
     if charge:
         apply_financing(state.account[0], charge)
-    return end - begin
+    return end
+
+
+@inlined
+def _note_levels(state: TraderState, k: int, listing: Record, levels: Floats, step: int) -> None:
+    """The stop and the limit nearest to the close, of the orders that rested in this bar."""
+    for place in range(state.counts[k]):
+        order: Record = state.orders[k, place]
+        if order.active_from != NEVER and order.status != OrderStatus.CANCELLED.value:
+            side = 0 if order.stop_price else 1
+            price, known = order.stop_price or order.limit_price, levels[step, k, side]
+            nearer = abs(price - listing.last_price) < abs(known - listing.last_price)
+            if price and (nearer or not known):
+                levels[step, k, side] = price

@@ -12,12 +12,13 @@ from strategies.records import Record, layout
 
 # The broker's side of one instrument.
 # - Its fees: shares of the value, money for a unit, and the least for an order.
-# - The client's position, and the last price and rate, at which a swap is valued.
+# - The client's position, and the last price and rate, at which a swap is valued. The swaps
+#   since the last fill have `accrued`.
 # - `is_inverse` where the account's currency is the base, so that the rate follows the price.
 # - The price being matched: its `time` and `moment`, and its `middle`, `spread` and `rate`.
 LISTING = layout(
     "commission commission_per_unit least_commission slippage tick units last_price last_rate "
-    "middle spread rate",
+    "accrued middle spread rate",
     "time moment next_swap",
     "is_inverse closes_only",
 )
@@ -54,6 +55,7 @@ def record_fill(fill: Record, order: Record, listing: Record, units: float) -> N
     fill.commission = commission if order.filled else max(commission, listing.least_commission)
     fill.spread_cost = size * listing.spread / 2
     fill.slippage = size * listing.middle * listing.slippage
+    fill.swap, listing.accrued = listing.accrued, 0.0
     listing.units = units_after(listing.units, units)
     if order.closes_position:
         order.units = units
@@ -107,9 +109,9 @@ def _is_active_exit(order: Record) -> bool:
 
 @inlined
 def _activate(child: Record, parent: Record, listing: Record) -> None:
-    child.active_from = listing.moment
+    child.active_from = listing.moment + child.by_bars
     # Only after a stop entry is a bar's extreme on the far side sure to lie ahead.
     child.fresh = parent.type == OrderType.LIMIT.value or parent.type == OrderType.STOP_LIMIT.value
-    if child.offset > 0:
+    if child.offset > 0 and not child.by_bars:
         half = listing.spread / 2 if parent.units > 0 else -listing.spread / 2
         anchor(child, listing.middle + half, listing.tick)

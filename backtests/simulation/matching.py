@@ -78,6 +78,11 @@ def match(
             bar = _bar_of(quotes, row, listing.closes_only)
             filled = _match_range(listing, orders, count, bar, fills, filled)
             _expire(orders, count, quotes.end[row])
+        if working and _any_by_bars(orders, count):
+            close = (quotes.end[row], quotes.close[row], quotes.close_spread[row])
+            filled = _match_close(
+                listing, orders, count, close, quotes.close_rate[row], fills, filled
+            )
         charge += _roll_over_within(listing, swaps, quotes, row)
     if stop > first:
         listing.last_price, listing.last_rate = quotes.close[stop - 1], quotes.close_rate[stop - 1]
@@ -121,6 +126,7 @@ def _roll_over(listing: Record, swaps: Records, until: int) -> float:
         charge -= abs(listing.units) * earned * listing.last_rate
         listing.next_swap += 1
         swap = swaps[listing.next_swap]
+    listing.accrued += charge
     return charge
 
 
@@ -128,7 +134,7 @@ def _roll_over(listing: Record, swaps: Records, until: int) -> float:
 def _expire(orders: Records, count: int, time: int) -> None:
     for place in range(count):
         order: Record = orders[place]
-        if order.expires <= time and is_live(order):
+        if order.expires <= time and is_live(order) and not order.by_bars:
             end(orders, count, order, OrderStatus.EXPIRED.value)
 
 
@@ -149,7 +155,7 @@ def _match_price(
     working = False
     for place in range(count):
         order: Record = orders[place]
-        if order.expires <= listing.moment and is_live(order):
+        if order.expires <= (listing.time if order.by_bars else listing.moment) and is_live(order):
             end(orders, count, order, OrderStatus.EXPIRED.value)
         if not is_live(order):
             continue
@@ -159,6 +165,8 @@ def _match_price(
         if is_due and (not reached or order.id == reached or order.parent == reached):
             if order.type == OrderType.MARKET.value:
                 trades = not is_past
+            elif order.type == OrderType.MARKET_ON_CLOSE.value:
+                trades = order.id == reached
             else:
                 trades = _is_marketable(order, listing, order.id == reached)
             units = fillable_units(order, listing) if trades else 0.0
@@ -177,18 +185,18 @@ def _match_price(
 def _is_marketable(order: Record, listing: Record, is_reached: bool) -> bool:
     """Buys go by the ask, and sells by the bid. It also moves a trailing stop, and arms a limit."""
     side = 1.0 if order.units > 0 else -1.0
-    price = listing.middle + side * listing.spread / 2
+    price, touch = listing.middle + side * listing.spread / 2, _touch(order, listing)
     if not _is_stop(order):
-        return is_reached or _is_beyond(order.limit_price, price, side)
-    if order.type == OrderType.TRAILING_STOP.value and not is_reached:
+        return is_reached or _is_beyond(order.limit_price, price, side, touch)
+    if order.type == OrderType.TRAILING_STOP.value and not is_reached and not order.by_bars:
         _trail(order, listing, price)
-    if not is_reached and not _is_beyond(price, order.stop_price, side):
+    if not is_reached and not _is_beyond(price, order.stop_price, side, touch):
         return False
     if order.type != OrderType.STOP_LIMIT.value:
         return True
     order.status, order.fresh = OrderStatus.TRIGGERED.value, is_reached
     order.active_from = listing.moment
-    return _is_beyond(order.limit_price, price, side)
+    return _is_beyond(order.limit_price, price, side, touch)
 
 
 @inlined
@@ -197,9 +205,15 @@ def _is_stop(order: Record) -> bool:
 
 
 @inlined
-def _is_beyond(price: float, level: float, side: float) -> bool:
+def _touch(order: Record, listing: Record) -> float:
+    """With no spread, prices are the file's own, and backtrader compares those exactly."""
+    return 0.0 if order.by_bars and listing.spread == 0 else _TOUCH
+
+
+@inlined
+def _is_beyond(price: float, level: float, side: float, touch: float) -> bool:
     """At or above it for a side of 1, and at or below for −1."""
-    return side * (price - level) >= -_TOUCH * level
+    return side * (price - level) >= -touch * level
 
 
 @inlined
@@ -256,7 +270,7 @@ def _next_reached(listing: Record, orders: Records, count: int, bar: _Bar, by_cl
     found, found_stop, nearest = -1, False, 0.0
     for place in range(count):
         order: Record = orders[place]
-        rests = order.type != OrderType.MARKET.value and order.active_from <= listing.moment
+        rests = order.type >= OrderType.LIMIT.value and order.active_from <= listing.moment
         if not (rests and is_live(order)):
             continue
         side, is_stop = (1.0 if order.units > 0 else -1.0), _is_stop(order)
@@ -267,8 +281,8 @@ def _next_reached(listing: Record, orders: Records, count: int, bar: _Bar, by_cl
         else:
             price = bar.ask_low if side > 0 else bar.bid_high
         level = order.stop_price if is_stop else order.limit_price
-        if _is_beyond(price, level, side if is_stop else -side):
-            distance = abs(level - bar.open)
+        if _is_beyond(price, level, side if is_stop else -side, _touch(order, listing)):
+            distance = 0.0 if order.by_bars else abs(level - bar.open)
             if found < 0 or is_stop > found_stop or (is_stop == found_stop and distance < nearest):
                 found, found_stop, nearest = place, is_stop, distance
     return found
@@ -298,10 +312,56 @@ def _trail_by_range(listing: Record, orders: Records, count: int, bar: _Bar) -> 
     for place in range(count):
         order: Record = orders[place]
         trails = order.type == OrderType.TRAILING_STOP.value and order.active_from <= listing.moment
-        if trails and is_live(order):
+        if trails and is_live(order) and not order.by_bars:
             if order.units > 0:
                 best = bar.close + bar.close_spread / 2 if order.fresh else bar.ask_low
             else:
                 best = bar.close - bar.close_spread / 2 if order.fresh else bar.bid_high
             moved |= _trail(order, listing, best)
     return moved
+
+
+@inlined
+def _any_by_bars(orders: Records, count: int) -> bool:
+    found = False
+    for place in range(count):
+        order: Record = orders[place]
+        found |= order.by_bars != 0
+    return found
+
+
+@borrowing
+def _match_close(
+    listing: Record,
+    orders: Records,
+    count: int,
+    close: tuple[int, float, float],
+    rate: float,
+    fills: Records,
+    filled: int,
+) -> int:
+    """At a `close` of time, middle and spread: fill orders that wait for one, and trail by it."""
+    begin = listing.moment
+    listing.moment, listing.middle, listing.spread = close
+    listing.rate = rate
+    for place in range(count):
+        order: Record = orders[place]
+        if not is_live(order):
+            continue
+        if order.type == OrderType.MARKET_ON_CLOSE.value and order.active_from <= listing.moment:
+            filled, _ = _match_price(listing, orders, count, fills, filled, order.id, False)
+        elif order.by_bars and _is_stop(order) and order.active_from <= begin:
+            _trail_by_close(order, listing)
+    return filled
+
+
+@inlined
+def _trail_by_close(order: Record, listing: Record) -> None:
+    side = 1.0 if order.units > 0 else -1.0
+    price = listing.middle + side * listing.spread / 2
+    distance = order.trail or price * order.trail_share
+    level = price + side * distance
+    if distance and side * (level - order.stop_price) < 0:
+        if order.type == OrderType.STOP_LIMIT.value:
+            order.limit_price = level - order.offset
+        order.stop_price, order.active_from = level, listing.moment

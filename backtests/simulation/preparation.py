@@ -16,7 +16,7 @@ from backtests.data.fillers import without_fillers
 from backtests.data.joining import Timed, overlap_notes, with_others
 from backtests.data.rates import Rates
 from backtests.data.selection import DataSettings
-from backtests.data.timeframes import timeframe_name
+from backtests.data.timeframes import parse_timeframe, timeframe_name
 from backtests.settings import Settings
 from backtests.simulation.conversion import conversion_rates
 from backtests.simulation.quotes import Quotes
@@ -27,6 +27,7 @@ from forecasting.tables import to_table
 from strategies.instruments.catalog import STABLECOINS
 from strategies.instruments.instrument import Instrument
 from strategies.instruments.settings import key_for
+from strategies.rules.rule import EXITS
 
 MAX_INSTRUMENTS = 100
 
@@ -50,14 +51,17 @@ class History:
 
 def prepare(settings: Settings, history: History, fillers_since: int | None = None) -> Replay:
     """Filler bars are left out, or only those from `fillers_since` on."""
-    _check_together(history)
-    markets = [_tradable(settings, market, fillers_since) for market in history.markets]
-    notes = [f"{one.source or one.instrument}: {n}" for one in markets for n in one.bars.notes]
+    _check_together(history, has_strategy=settings.strategy is not None)
+    given = [_tradable(settings, market, fillers_since) for market in history.markets]
+    shortest = min(market.bars.timeframe for market in given)
+    markets = [market for market in given if market.bars.timeframe == shortest]
+    check_strategy_settings(settings, shortest)
+    notes = [f"{one.source or one.instrument}: {n}" for one in given for n in one.bars.notes]
     notes += history.rates.notes if history.rates else ()
     chosen = []
     for market in markets:
         series = market.bars.series()
-        if settings.model.uses_others:
+        if settings.uses_others:
             own = Timed.of(market.bars)
             others = [Timed.of(one.bars) for one in markets if one is not market]
             others += history.factors
@@ -79,7 +83,26 @@ def prepare(settings: Settings, history: History, fillers_since: int | None = No
         quotes.append(Quotes.of(bars.finest, costs, fine_rates))
     for one in instruments:
         notes += [f"{one.instrument}: {note}" for note in _doubts(settings, one, int(times[-1]))]
-    return Replay.of(instruments, quotes, times, notes + _unused_tables(settings, instruments))
+    replay = Replay.of(instruments, quotes, times, notes + _unused_tables(settings, instruments))
+    return replace(replay, feeds=tuple(given))
+
+
+def check_strategy_settings(settings: Settings, timeframe: int) -> None:
+    """Refuse what only a strategy can use without one, and what only a rule can use with one."""
+    if settings.strategy is None:
+        if settings.data.resample:
+            raise InputError("--resample needs --strategy. For a rule, use --timeframe.")
+        return
+    for name in settings.data.resample:
+        if (length := parse_timeframe(name)) <= timeframe or length % timeframe:
+            raise InputError(
+                f"--resample {name} must be a multiple of {timeframe_name(timeframe)}."
+            )
+    for key, value in settings.rule.model_dump(exclude_none=True).items():
+        if key.rpartition("_")[0] in EXITS and value:
+            raise InputError(f"rule.{key} is for rules. A strategy places its own exits.")
+    if settings.data.factors:
+        raise InputError("--factor is for forecasting models. Give a strategy another --data.")
 
 
 def _unused_tables(settings: Settings, instruments: Sequence[InstrumentData]) -> list[str]:
@@ -92,21 +115,24 @@ def _unused_tables(settings: Settings, instruments: Sequence[InstrumentData]) ->
         for group, tables in groups.items()
         for name in tables
         if all(key_for(one.instrument, tables) != name for one in instruments)
-    ]
+    ] + ["The strategy trades, so the rule's settings have no effect."] * (
+        settings.strategy is not None and settings.rule != Settings().rule
+    )
 
 
-def _check_together(history: History) -> None:
+def _check_together(history: History, *, has_strategy: bool) -> None:
     markets = history.markets
     if not 1 <= len(markets) <= MAX_INSTRUMENTS:
         raise InputError(f"A run takes 1 to {MAX_INSTRUMENTS} instruments, not {len(markets)}.")
     for market in (*markets, *history.conversions):
         market.bars.check_tradable(market.source or str(market.instrument))
-    names = [str(market.instrument) for market in markets]
-    for name in names:
-        if names.count(name) > 1:
+    # A strategy may also read longer bars.
+    names = [(str(one.instrument), has_strategy and one.bars.timeframe) for one in markets]
+    for name, length in names:
+        if names.count((name, length)) > 1:
             raise InputError(f"{name} is given twice. An account holds each instrument once.")
     lengths = {market.bars.timeframe: market.instrument for market in markets}
-    if len(lengths) > 1:
+    if len(lengths) > 1 and not has_strategy:
         listed = ", ".join(f"{pair} {timeframe_name(size)}" for size, pair in lengths.items())
         # A long bar's close would be known to the account before the short bars inside it.
         raise InputError(
@@ -134,7 +160,7 @@ def _choose_bars(
 ) -> tuple[Series, int, Bars]:
     """The series up to the period's end, the first signal's row, and the bars from there."""
     assert series.times is not None
-    name, warmup = market.source or str(market.instrument), settings.model.warmup
+    name, warmup = market.source or str(market.instrument), settings.warmup
     earliest, latest = settings.data.period()
     first = int(np.searchsorted(series.times, earliest))
     stop = int(np.searchsorted(series.times, latest, "right"))

@@ -13,6 +13,7 @@ from backtests.data.bars import Bars, Market
 from backtests.settings import Settings
 from backtests.simulation.quotes import Quotes
 from forecasting.arrays import Bools, Floats, Ints, Records
+from forecasting.errors import InputError, hint
 from forecasting.series import Series
 from strategies.instruments.hours import ALWAYS
 from strategies.instruments.instrument import Instrument
@@ -20,6 +21,8 @@ from strategies.rules.rule import Signals, Situation
 from strategies.steps import BAR
 from strategies.targets import Stakes
 from strategies.trader import Trader
+
+_PRICES = ("open", "high", "low", "close")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +48,14 @@ class InstrumentData:
     def instrument(self) -> Instrument:
         return self.costs.instrument
 
-    def situation(self, settings: Settings, instruments: int, rows: slice) -> Situation:
-        return situation_of(settings, self.bars[rows], self.rates[rows], self.costs, instruments)
+    @property
+    def skipped(self) -> int:
+        """How many of the market's bars come before `bars`."""
+        return int(np.searchsorted(self.market.bars.times, self.bars.times[0]))
+
+    def situation(self, settings: Settings, instruments: int, rows: slice | Ints) -> Situation:
+        known = (self.bars[rows], self.rates[rows], self.costs, instruments)
+        return situation_of(settings, *known, self.market.bars)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +63,7 @@ class Replay:
     """`panel` has a row for each of `times`, and a column for each instrument.
 
     In step `s`, instrument `k` has the `quotes` from `rows[s, k]` to `rows[s + 1, k]`. Its table
-    of swaps is `swaps[k]`.
+    of swaps is `swaps[k]`. `feeds` are all that a strategy reads, with any longer bars.
     """
 
     instruments: tuple[InstrumentData, ...]
@@ -64,6 +73,7 @@ class Replay:
     rows: Ints
     swaps: tuple[Records, ...]
     notes: tuple[str, ...]
+    feeds: tuple[Market, ...] = ()
 
     @classmethod
     def of(
@@ -109,9 +119,8 @@ class Replay:
         """One with the settings' delay, unless another is given."""
         delay = settings.execution.delay_nanoseconds if delay is None else delay
         traded = [one.instrument for one in self.instruments]
-        return Trader(
-            traded, settings.account, settings.rule, settings.guards, self.timeframe, delay
-        )
+        rule = None if settings.strategy else settings.rule
+        return Trader(traded, settings.account, rule, settings.guards, self.timeframe, delay)
 
     def stakes(self, signals: Sequence[Signals]) -> Stakes:
         """Each instrument's signals on the common clock."""
@@ -130,9 +139,9 @@ class Replay:
 
 
 def situation_of(
-    settings: Settings, bars: Bars, rates: Floats, costs: CostModel, instruments: int
+    settings: Settings, bars: Bars, rates: Floats, costs: CostModel, instruments: int, history: Bars
 ) -> Situation:
-    """What the rule knows at the close of each of `bars`."""
+    """What the rule knows at the close of each of `bars`, which are among `history`."""
     # By the calendar and not by counting the bars, which would depend on later ones.
     every_day = costs.instrument.hours == ALWAYS or bars.timeframe > DAY
     financing, carry = costs.financing_and_carry(bars)
@@ -147,7 +156,15 @@ def situation_of(
         point=settings.model.point,
         carry=carry,
         cost_changes=partial(costs.cost_changes, bars),
+        recent=partial(_recent, history, bars.times, settings.rule.lookback),
     )
+
+
+def _recent(history: Bars, times: Ints, lookback: int, price: str = "close") -> Floats:
+    if price not in _PRICES:
+        raise InputError(f"situation.recent has no '{price}'. {hint(price, _PRICES)}")
+    rows = np.searchsorted(history.times, times)[:, None] + np.arange(-lookback, 1)
+    return np.where(rows >= 0, getattr(history, price)[np.maximum(rows, 0)], np.nan)
 
 
 def _underway(bars: Bars, times: Ints) -> Bools:

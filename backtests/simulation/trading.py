@@ -11,15 +11,28 @@ from strategies.portfolio.portfolio import CostTotals
 
 
 @dataclass(frozen=True, eq=False)
+class Plot:
+    """A line of a strategy's indicator on the bars of instrument `k`.
+
+    Lines with the same `pane` share one, and those with none lie over the prices.
+    """
+
+    k: int
+    name: str
+    pane: str
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Trading:
     """Arrays have a row for each step of the replay, and `positions` a column for each instrument.
 
     Args:
         paid: All costs up to each close.
         positions: The units held at each close.
-        fills: `FILL` records, in the order of their steps. A sweep keeps only their number,
-            `orders`.
+        fills: `FILL` records, in the order of their steps. `orders` counts them.
         stop: What kept the account flat at the end.
+        levels: For each step and instrument, the nearest stop and limit that rested, or 0.
     """
 
     equity: Floats
@@ -30,6 +43,8 @@ class Trading:
     costs: CostTotals
     stop: Reason
     notes: tuple[str, ...] = ()
+    levels: Floats | None = None
+    plots: tuple[Plot, ...] = ()
 
     @cached_property
     def fill_costs(self) -> Floats:

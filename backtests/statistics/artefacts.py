@@ -40,8 +40,11 @@ class ArtefactChecks:
         trading: Trading,
         delays: DelayCheck,
     ) -> Self:
-        stakes = replay.stakes([_delayed(one) for one in signals])
-        later = run_fast(replay, replay.new_trader(settings), stakes, keep_fills=False)
+        if settings.strategy is None:
+            stakes = replay.stakes([_delayed(one) for one in signals])
+            later = run_fast(replay, replay.new_trader(settings), stakes, with_levels=False)
+        else:
+            later = _filled_later(replay, trading)
         return cls(Profit.of(trading), Profit.of(later), _without_rollover(replay, trading), delays)
 
     def warnings(self) -> list[str]:
@@ -88,6 +91,22 @@ def _without_rollover(replay: Replay, trading: Trading) -> Profit | None:
     since_end = (new_york_clock(replay.times) - end) % DAY
     outside = since_end + replay.timeframe <= DAY - (end - begin)
     return Profit.of(trading, outside) if outside.any() else None
+
+
+def _filled_later(replay: Replay, trading: Trading) -> Trading:
+    """Each fill moved to the open of the next bar.
+
+    Run again with that delay, a strategy would repeat the orders whose fills it has not yet seen.
+    """
+    changes = np.zeros(len(replay.times) + 1)
+    for k, one in enumerate(replay.instruments):
+        fills = trading.fills[trading.fills["instrument"] == k]
+        rows = np.searchsorted(one.steps, fills["step"])
+        fills, rows = fills[rows + 1 < len(one.steps)], rows[rows + 1 < len(one.steps)]
+        size, close = fills["units"] * fills["rate"], one.bars.close[rows]
+        np.add.at(changes, one.steps[rows], size * (fills["price"] - close))
+        np.add.at(changes, one.steps[rows + 1], size * (close - one.bars.open[rows + 1]))
+    return replace(trading, equity=trading.equity + changes[:-1].cumsum())
 
 
 def traded_value(trading: Trading) -> float:

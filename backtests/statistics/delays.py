@@ -1,17 +1,14 @@
 """How a run's profit depends on the delay of its orders, where finer prices can tell."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Self
 
 from backtests.clock import MINUTE
-from backtests.settings import Settings
-from backtests.simulation.engine import run_fast
 from backtests.simulation.replay import Replay
 from backtests.simulation.trading import Trading
 from backtests.statistics.profit import Profit, goes
 from strategies.execution import MAX_DELAY_BARS
-from strategies.rules.rule import Signals
 
 DELAYS = (0, MINUTE, 5 * MINUTE, 15 * MINUTE)
 
@@ -23,18 +20,16 @@ class DelayCheck:
     profits: Mapping[int, Profit]
 
     @classmethod
-    def of(
-        cls, settings: Settings, replay: Replay, signals: Sequence[Signals], trading: Trading
-    ) -> Self:
+    def of(cls, replay: Replay, trading: Trading, delayed: Callable[[int], Trading]) -> Self:
+        """`delayed` runs it again with another delay."""
         bars = [one.bars for one in replay.instruments]
         if not trading.orders or all(one.finer is None for one in bars):
             return cls({})
         length = max(1, *(one.finest.timeframe for one in bars))
-        stakes, profits = replay.stakes(signals), {}
+        profits = {}
         for delay in dict.fromkeys(-(-delay // length) * length for delay in DELAYS):
             if delay <= MAX_DELAY_BARS * replay.timeframe:
-                trader = replay.new_trader(settings, delay)
-                profits[delay] = Profit.of(run_fast(replay, trader, stakes, keep_fills=False))
+                profits[delay] = Profit.of(delayed(delay))
         return cls(profits)
 
     @property

@@ -1,4 +1,4 @@
-"""The headline figures of an equity curve."""
+"""The headline figures of a run."""
 
 import math
 from dataclasses import dataclass
@@ -8,15 +8,27 @@ import numpy as np
 
 from backtests.clock import DAY
 from backtests.simulation.trading import Trading
+from backtests.statistics.trades import TradeFigures, round_trips
 from forecasting.arrays import Floats, Ints
-from forecasting.compiled import compiled
+from forecasting.compiled import borrowing
 
 _YEAR = 365.25 * DAY
+# e to this power is the most that a float holds.
+_LARGEST_EXPONENT = 700
 
 
 @dataclass(frozen=True)
 class Summary:
-    """Money is in the account's currency. `sharpe` is yearly, and `max_drawdown` a share."""
+    """Money is in the account's currency. Ratios are yearly, and rates are shares, not percent.
+
+    A figure that the run does not define, such as the win rate of no trades, is None.
+
+    Args:
+        orders: The number of fills.
+        trades: The number of round trips, of which `expectancy` is the mean profit.
+        exposure: The share of closes at which any position was held.
+        longest_drawdown_days: From a peak of the equity to its recovery, or to the end.
+    """
 
     bars: int
     orders: int
@@ -26,24 +38,41 @@ class Summary:
     net_profit: float
     sharpe: float
     max_drawdown: float
+    trades: int = 0
+    win_rate: float | None = None
+    profit_factor: float | None = None
+    expectancy: float | None = None
+    cagr: float | None = None
+    sortino: float | None = None
+    calmar: float | None = None
+    exposure: float = 0.0
+    longest_drawdown_days: float = 0.0
 
     @classmethod
-    def of(cls, times: Ints, equity: Floats, capital: float, orders: int, costs: float) -> Self:
+    def of_trading(cls, times: Ints, trading: Trading, capital: float) -> Self:
+        equity, costs, positions = trading.equity, trading.costs.total, trading.positions
         final = float(equity[-1]) if len(equity) else capital
+        yearly = math.sqrt(bars_per_year(times))
+        sharpe, sortino = _ratios_a_bar(equity)
+        deepest, longest = _drawdown_extremes(equity, times)
+        cagr = _growth_a_year(final / capital, times)
+        held = positions if positions.shape[1] == 1 else positions.any(axis=1)
         return cls(
             bars=len(times),
-            orders=orders,
+            orders=trading.orders,
             final_equity=final,
             gross_profit=final - capital + costs,
             costs=costs,
             net_profit=final - capital,
-            sharpe=_sharpe_a_bar(equity) * math.sqrt(bars_per_year(times)),
-            max_drawdown=_deepest_drawdown(equity),
+            sharpe=sharpe * yearly,
+            max_drawdown=deepest,
+            **vars(TradeFigures.of(round_trips(trading.fills, positions.shape[1])["profit"])),
+            cagr=cagr,
+            sortino=None if math.isnan(sortino) else sortino * yearly,
+            calmar=cagr / deepest if cagr is not None and deepest else None,
+            exposure=int(np.count_nonzero(held != 0)) / max(len(times), 1),
+            longest_drawdown_days=longest / DAY,
         )
-
-    @classmethod
-    def of_trading(cls, times: Ints, trading: Trading, capital: float) -> Self:
-        return cls.of(times, trading.equity, capital, trading.orders, trading.costs.total)
 
 
 def bars_per_year(times: Ints) -> float:
@@ -56,11 +85,20 @@ def drawdowns(equity: Floats) -> Floats:
     return 1 - equity / np.maximum.accumulate(equity)
 
 
-# A sweep takes these two of every setting, so they make no arrays.
-@compiled
-def _sharpe_a_bar(equity: Floats) -> float:
-    """Of each bar's change as a share of the equity before it, up to the bar of ruin."""
-    first = total = squares = 0.0
+def _growth_a_year(growth: float, times: Ints) -> float | None:
+    if len(times) < 2:
+        return None
+    if growth <= 0:
+        return -1.0
+    exponent = math.log(growth) * _YEAR / float(times[-1] - times[0])
+    return math.expm1(exponent) if exponent < _LARGEST_EXPONENT else None
+
+
+# A sweep takes these of every setting, so they make no arrays.
+@borrowing
+def _ratios_a_bar(equity: Floats) -> tuple[float, float]:
+    """Sharpe's and Sortino's, of each bar's change as a share of the equity, up to a ruin."""
+    first = total = squares = losses = 0.0
     count = 0
     while count + 1 < len(equity) and equity[count] > 0:
         change = (equity[count + 1] - equity[count]) / equity[count]
@@ -68,16 +106,27 @@ def _sharpe_a_bar(equity: Floats) -> float:
         first = first if count else change
         total += change - first
         squares += (change - first) ** 2
+        losses += min(change, 0.0) ** 2
         count += 1
+    mean = first + total / max(count, 1)
+    sortino = mean / math.sqrt(losses / count) if losses else math.nan
     if count < 2 or squares == 0:
-        return 0.0
-    return (first + total / count) / math.sqrt((squares - total * total / count) / (count - 1))
+        return 0.0, sortino
+    return mean / math.sqrt((squares - total * total / count) / (count - 1)), sortino
 
 
-@compiled
-def _deepest_drawdown(equity: Floats) -> float:
-    peak, lowest = -np.inf, 1.0
-    for value in equity:
-        peak = max(peak, value)
-        lowest = min(lowest, value / peak)
-    return 1 - lowest
+@borrowing
+def _drawdown_extremes(equity: Floats, times: Ints) -> tuple[float, int]:
+    """The deepest as a share, and the longest in nanoseconds."""
+    peak, trough, lowest, since, longest = -np.inf, np.inf, 1.0, 0, 0
+    for row in range(len(equity)):
+        value = equity[row]
+        trough = min(trough, value)
+        if value >= peak or row + 1 == len(equity):
+            if trough < peak:
+                lowest, longest = (
+                    min(lowest, trough / peak),
+                    max(longest, times[row] - times[since]),
+                )
+            peak, trough, since = value, value, row
+    return 1 - lowest, longest

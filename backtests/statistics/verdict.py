@@ -16,6 +16,10 @@ _SURE = 0.975
 _MIN_ACTIVE_BARS = 30
 _NEARLY_NOTHING = 0.1
 _FRAGILE = "The profit is fragile: more than luck, but it may be an artefact of the prices."
+FIRST_TRY_ONLY = (
+    "This test holds only if this is the first setting you tried. "
+    "If you tried several, judge them together with entropip sweep."
+)
 
 Finding = Literal["ruin", "no trades", "too short", "no edge", "loss", "possible edge"]
 
@@ -86,11 +90,7 @@ def judge(times: Ints, equity: Floats, paid: Floats, orders: int) -> Verdict:
         details = (f"A position was held on only {active} bars, which is no evidence of an edge.",)
     elif confidence >= _SURE:
         finding, headline = "possible edge", "The profit after costs is more than luck explains."
-        caution = (
-            "This test holds only if this is the first setting you tried. "
-            "If you tried several, judge them together with entropip sweep."
-        )
-        details = (evidence, caution)
+        details = (evidence, FIRST_TRY_ONLY)
     elif net.ratio < 0 and confidence_of(-profits) >= _SURE:
         finding, headline = "loss", "No edge: the loss after costs is more than bad luck."
     else:

@@ -70,7 +70,8 @@ class Bench:
         for _, overrides in trials:
             settings = self._template.filled(overrides)
             with suppress(InputError):
-                yield settings, prepare(settings, self._history).instruments
+                if settings.strategy is None:
+                    yield settings, prepare(settings, self._history).instruments
 
     def _trade(self, settings: Settings) -> Outcome | str:
         if isinstance(self._forecasts, str):
@@ -93,8 +94,13 @@ class _Stage:
 
     def trade(self, settings: Settings) -> Outcome | str:
         replay = self._replay
-        stakes = replay.stakes(self._signals_of(settings))
-        trading = run_fast(replay, replay.new_trader(settings), stakes, keep_fills=False)
+        if settings.strategy is None:
+            stakes = replay.stakes(self._signals_of(settings))
+            trading = run_fast(replay, replay.new_trader(settings), stakes, with_levels=False)
+        else:
+            from backtests.harness.run import run_strategy_quietly
+
+            trading = run_strategy_quietly(settings, replay)
         summary = Summary.of_trading(replay.times, trading, settings.account.capital)
         if not np.isfinite(summary.final_equity + summary.sharpe):
             return "The equity grew past what can be counted."

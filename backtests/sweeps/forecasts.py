@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from backtests.densities import DensitySource
 from backtests.progress import Progress
 from backtests.settings import Settings
+from backtests.signals import signals_of
 from backtests.simulation.replay import InstrumentData
 from backtests.workers import WorkerError
 from forecasting.density import Densities
@@ -46,11 +47,7 @@ class _Piece:
     densities: Densities
 
     def signals(self, settings: Settings, traded: Sequence[InstrumentData]) -> Signals:
-        rows = slice(self.begin, self.begin + len(self.densities))
-        situation = traded[self.k].situation(settings, len(traded), rows)
-        signals = settings.rule.signals(self.densities, situation)
-        signals.check_finite(situation.times)
-        return signals
+        return signals_of(settings, traded[self.k], len(traded), self.densities, self.begin)
 
 
 class Forecasts:

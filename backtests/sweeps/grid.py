@@ -1,5 +1,6 @@
 """The settings that a sweep trials: every combination of some values, or a sample of them."""
 
+import copy
 import math
 import random
 from collections.abc import Iterable, Mapping, Sequence
@@ -34,14 +35,14 @@ class Grid:
             )
         self.axes = {key: _checked(key, values) for key, values in axes.items()}
         shape = [len(values) for values in self.axes.values()]
-        self.combinations = math.prod(shape)
+        self.combinations, self.seed = math.prod(shape), seed
         if sample is not None and sample < 1:
             raise InputError(f"--sample must be 1 or more, not {sample}.")
         count = min(sample or self.combinations, self.combinations)
         if count > MAX_SETTINGS:
             raise InputError(
                 f"This grid has {count:,} settings, and the limit is {MAX_SETTINGS:,}. "
-                "Try fewer values, or draw some of them with --sample N."
+                "Try fewer values, or only some of them with --sample N or --search N."
             )
         # A row for each setting, with the place of its value on each axis.
         self.places: Ints = (
@@ -63,6 +64,12 @@ class Grid:
                 raise InputError(f"--grid {key} is given twice. List all of its values in one.")
             axes[key] = parse_values(key, values, sampled=sample is not None)
         return cls(axes, sample, seed)
+
+    def at(self, places: Sequence[Sequence[int]]) -> Self:
+        """The same keys and values, with just those rows."""
+        grid = copy.copy(self)
+        grid.places = np.array(places, np.int64)
+        return grid
 
     def __len__(self) -> int:
         return len(self.places)

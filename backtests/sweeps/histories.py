@@ -30,6 +30,9 @@ class Histories:
         self._read: dict[DataSettings, History | InputError] = {}
         self._digests: dict[History, bytes] = {}
 
+    def end_at(self, time: str) -> None:
+        self._tables = with_overrides(self._tables, {"data.to": time})
+
     def settings(self, overrides: Mapping[str, Any]) -> DataSettings:
         """The `[data]` table with the swept keys set. An instrument picks its file, if any."""
         changes: Tables = {}

@@ -13,7 +13,7 @@ from backtests.sweeps.variations import SOURCE_TABLES, Variations
 from forecasting.errors import InputError
 from forecasting.tables import to_table
 
-_TRADING_TABLES = [table.name for table in fields(Settings) if table.name not in SOURCE_TABLES]
+_TRADING_TABLES = {table.name for table in fields(Settings)} - {*SOURCE_TABLES, "strategy"}
 
 
 @dataclass(eq=False)
@@ -28,6 +28,7 @@ class Group:
     bins: int
     forecast_seconds: float
     sequential: bool
+    has_strategy: bool = False
     rows: dict[int, int] = field(default_factory=dict)
 
     @property
@@ -94,8 +95,10 @@ class _Planner:
             settings = variations.template.filled(variations.trading_overrides(row))
             rule = settings.rule
             kind = self._number(terms_of(settings)) << 32 | self._number(rule.basis)
-            tables = (getattr(settings, name).model_dump_json() for name in _TRADING_TABLES)
-            key = digest(repr(type(rule)), self._users_code.of(rule), *tables)
+            tables = (getattr(settings, name).model_dump_json() for name in sorted(_TRADING_TABLES))
+            own = settings.strategy
+            strategy = (own.digest, own.name, repr(sorted(own.values.items()))) if own else ()
+            key = digest(repr(type(rule)), self._users_code.of(rule), *tables, *strategy)
             self._tradings[place] = kind, key
         return self._tradings[place]
 
@@ -115,5 +118,7 @@ class _Planner:
             seconds = sum(length * row_seconds(model, length) for length in lengths)
             sequential = not is_divisible(model, max(lengths))
             group = Group(key, sum(lengths), model.max_bins, seconds, sequential)
+            if self._variations.has_strategy:
+                group = Group(key, sum(lengths), 0, 0.0, sequential=False, has_strategy=True)
             self._by_place[place] = self._by_digest.setdefault(key, group)
         return self._by_place[place]

@@ -1,11 +1,14 @@
 """A finished sweep."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from backtests.result import Result
 from backtests.settings import Settings
 from backtests.statistics.summary import Summary
 from backtests.sweeps.curve import Curve
@@ -16,6 +19,11 @@ from backtests.sweeps.walk_forward import RUINOUS_LOSS
 from forecasting.arrays import Bools, Floats, Ints
 
 SUMMARY_FIELDS = [field.name for field in fields(Summary)]
+OBJECTIVES = (
+    *("sharpe", "sortino", "calmar", "cagr"),
+    *("net_profit", "profit_factor", "expectancy", "win_rate"),
+)
+_COUNTS = ("bars", "orders", "trades")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +41,11 @@ class Winner:
 class SweepFindings:
     """Arrays have a row for each row of `grid`, which is NaN for those in `errors`.
 
-    `figures` has the summary's fields as columns. `scores` are the Sharpe ratios that rank the
+    `figures` has the summary's fields as columns. `scores` are the Sharpe ratios of the
     settings: each one's own, or those of the shared periods if `scored_on_shared`. `ranking`
-    holds the rows that ran, best first. `reused` counts the rows found already stored.
+    holds the rows that ran, best `objective` first. `reused` counts the rows found already stored.
+    After a search, the figures are those of the earlier bars, and `held_out` is the winner's
+    backtest on the rest.
     """
 
     grid: Grid
@@ -50,6 +60,8 @@ class SweepFindings:
     verdict: SweepVerdict
     reused: int
     notes: tuple[str, ...]
+    objective: str = "sharpe"
+    held_out: Result | None = None
 
     @property
     def ruined(self) -> Bools:
@@ -65,7 +77,7 @@ class SweepFindings:
             )
         }
         figures = pd.DataFrame(self.figures, columns=SUMMARY_FIELDS)
-        figures = figures.astype({"bars": "Int64", "orders": "Int64"})
+        figures = figures.astype(dict.fromkeys(_COUNTS, "Int64"))
         errors = [self.errors.get(row, "") for row in rows]
         return pd.concat([pd.DataFrame(swept), figures], axis=1).assign(error=errors)
 
@@ -79,5 +91,14 @@ def ruined_in(figures: Floats) -> Bools:
 
 
 def summary_of(figures: Floats) -> Summary:
-    bars, orders, *money = figures.tolist()
-    return Summary(int(bars), int(orders), *money)
+    known: dict[str, Any] = {
+        n: None if math.isnan(x) else x
+        for n, x in zip(SUMMARY_FIELDS, figures.tolist(), strict=True)
+    }
+    return Summary(**known | {name: int(known[name] or 0) for name in _COUNTS})
+
+
+def objective_values(figures: Floats, objective: str) -> Floats:
+    """The higher the better. A setting that is ruined, or lacks the figure, comes last."""
+    values = figures[:, SUMMARY_FIELDS.index(objective)]
+    return np.where(ruined_in(figures) | np.isnan(values), -np.inf, values)

@@ -2,19 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from backtests.atomic import make_folder
 from backtests.data.bars import Market
-from backtests.progress import Progress
+from backtests.progress import Progress, silenced
 from backtests.run import run_replay
 from backtests.simulation.preparation import prepare
 from backtests.sweeps.evidence import MAX_FOLDS
 from backtests.sweeps.grid import Grid
 from backtests.sweeps.plan import Plan, make_plan
-from backtests.sweeps.result import SweepFindings
+from backtests.sweeps.result import OBJECTIVES, SweepFindings
 from backtests.sweeps.schedule import run_groups
 from backtests.sweeps.selection import select
 from backtests.sweeps.store import FILE_NAME, Store
@@ -23,38 +23,53 @@ from backtests.workers import Workers
 from forecasting.errors import InputError
 
 
-def run_sweep(
-    grid: Grid,
-    tables: Mapping[str, Any],
-    markets: Sequence[Market] | None,
-    folder: str | Path | None,
-    folds: int,
-    workers: Workers,
-    progress: Progress,
-) -> SweepFindings:
+@dataclass(frozen=True, eq=False)
+class SweepJob:
+    """All but the settings to try."""
+
+    tables: Mapping[str, Any]
+    markets: Sequence[Market] | None
+    folder: str | Path | None
+    objective: str
+    workers: Workers
+    progress: Progress
+
+    def __post_init__(self) -> None:
+        if self.objective not in OBJECTIVES:
+            known = ", ".join(OBJECTIVES)
+            raise InputError(f"Unknown --objective '{self.objective}'. Known: {known}.")
+
+    def open_store(self) -> Store:
+        if self.folder is None:
+            return Store(None)
+        make_folder(Path(self.folder))
+        return Store(Path(self.folder, FILE_NAME))
+
+
+def run_sweep(grid: Grid, job: SweepJob, folds: int) -> SweepFindings:
     if not 1 <= folds <= MAX_FOLDS:
         raise InputError(f"--folds must be from 1 to {MAX_FOLDS}, not {folds}.")
-    variations = Variations(tables, grid, markets)
+    workers, progress = job.workers, job.progress
+    variations = Variations(job.tables, grid, job.markets)
     plan = make_plan(variations, progress)
-    _require_a_success(plan)
-    if folder is not None:
-        make_folder(Path(folder))
-    with Store(None if folder is None else Path(folder, FILE_NAME)) as store:
-        reused = _run_missing(variations, plan, store, workers, progress)
-        _require_a_success(plan)
+    require_a_success(plan)
+    with job.open_store() as store:
+        reused = run_missing(variations, plan, store, workers, progress)
+        require_a_success(plan)
         progress("Judging", 0, 1)
-        result = select(variations, plan, store, folds, reused, workers)
+        result = select(variations, plan, store, folds, reused, job.objective, workers)
     winner, verdict = result.winner.settings, result.verdict
     replay = prepare(winner, variations.histories.history(winner.data))
     notes = replay.notes
     # Only a claim of an edge, or a lack of orders, is worth forecasting the winner again.
     if verdict.finding in ("possible edge", "no trades"):
-        run = run_replay(winner, replay, "fast", workers, progress, diagnose=False)
+        with silenced():
+            run = run_replay(winner, replay, "fast", workers, progress, diagnose=False)
         verdict, notes = verdict.warned(run.artefact_checks.warnings()), run.notes
     return replace(result, verdict=verdict, notes=tuple(dict.fromkeys((*result.notes, *notes))))
 
 
-def _run_missing(
+def run_missing(
     variations: Variations, plan: Plan, store: Store, workers: Workers, progress: Progress
 ) -> int:
     """Store each missing outcome, or add to the plan's errors. Returns the rows already stored."""
@@ -80,7 +95,7 @@ def _run_missing(
     return reused
 
 
-def _require_a_success(plan: Plan) -> None:
+def require_a_success(plan: Plan) -> None:
     if len(plan.errors) == len(plan.keys):
         alike = len(set(plan.errors.values())) == 1
         raise InputError(("" if alike else "Every setting failed. The first: ") + plan.errors[0])

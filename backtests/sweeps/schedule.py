@@ -18,6 +18,7 @@ from backtests.workers import Workers
 
 # Rough costs of a trial. They only shape the tasks, never a result.
 _SECONDS_A_TRIAL, _SECONDS_A_BAR, _SECONDS_A_BIN = 3e-4, 3e-8, 1e-8
+_SECONDS_A_STRATEGYS_BAR = 2e-5
 _BATCH_SECONDS = 0.1
 _MAX_BATCH = 64
 # Less work than this does not pay for sending the densities around.
@@ -77,7 +78,8 @@ def divide(groups: Sequence[Group], size: int) -> tuple[list[Group], list[Group]
 
 def _trading_seconds(group: Group) -> float:
     signals = _SECONDS_A_BIN * group.bins * group.bars * len(group.kinds)
-    return signals + (_SECONDS_A_TRIAL + _SECONDS_A_BAR * group.bars) * len(group.rows)
+    a_bar = _SECONDS_A_STRATEGYS_BAR if group.has_strategy else _SECONDS_A_BAR
+    return signals + (_SECONDS_A_TRIAL + a_bar * group.bars) * len(group.rows)
 
 
 def _seconds(group: Group) -> float:

@@ -15,10 +15,24 @@ from forecasting.errors import InputError
 
 FILE_NAME = "sweep.db"
 # Raised when a release changes the table; older files must then be migrated.
-FORMAT = 1
+FORMAT = 2
 _APPLICATION = int.from_bytes(b"epsw")
-_SUMMARY = "bars, orders, final_equity, gross_profit, costs, net_profit, sharpe, max_drawdown"
+_FIRST_FIGURES = "bars, orders, final_equity, gross_profit, costs, net_profit, sharpe, max_drawdown"
+_LATER_FIGURES = (
+    "trades, win_rate, profit_factor, expectancy, cagr, sortino, calmar, exposure, "
+    "longest_drawdown_days"
+)
+_SUMMARY = f"{_FIRST_FIGURES}, {_LATER_FIGURES}"
 _PERIODS = "period_length, first_close, last_close"
+_COLUMNS = f"fingerprint, {_SUMMARY}, {_PERIODS}, curve"
+_ADD = f"REPLACE INTO results ({_COLUMNS}) VALUES (?{', ?' * _COLUMNS.count(',')})"
+# A row of format 1 keeps its figures, and has none of the later ones.
+_UPGRADE = f"""
+    BEGIN;
+    {"".join(f"ALTER TABLE results ADD COLUMN {name};" for name in _LATER_FIGURES.split(","))}
+    PRAGMA user_version = {FORMAT};
+    COMMIT;
+"""
 _CREATE = f"""
     BEGIN;
     CREATE TABLE results (fingerprint BLOB PRIMARY KEY, {_SUMMARY}, {_PERIODS}, curve BLOB);
@@ -57,7 +71,7 @@ class Store:
         """Store all of them, or after a crash none."""
         rows = [(key, *_columns(outcome)) for key, outcome in outcomes]
         with self._plain_errors(), self._database:
-            self._database.executemany(f"REPLACE INTO results VALUES (?{', ?' * 12})", rows)
+            self._database.executemany(_ADD, rows)
 
     def summary(self, key: bytes) -> tuple[Summary, Periods]:
         row = self._select(f"{_SUMMARY}, {_PERIODS}", key)
@@ -93,6 +107,8 @@ class Store:
             )
         if is_new:
             self._database.executescript(_CREATE)
+        elif version < FORMAT:
+            self._database.executescript(_UPGRADE)
         run("PRAGMA journal_mode = WAL")
         run("PRAGMA synchronous = NORMAL")
 

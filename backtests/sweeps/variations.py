@@ -48,6 +48,10 @@ class Variations:
             if not isinstance(tables.get(name, {}), Mapping):
                 raise InputError(f"{name} must be a table of settings, not {tables[name]!r}.")
         self.grid = grid
+        self.has_strategy = bool(tables.get("strategy")) or "strategy.class" in grid.axes
+        for key in grid.axes:
+            if self.has_strategy and key.startswith("rule."):
+                raise InputError(f"{key} has no effect on a strategy. Its keys are strategy.NAME.")
         rest = {name: table for name, table in tables.items() if name not in SOURCE_TABLES}
         touched = rest.keys() & {key.partition(".")[0] for key in grid.axes}
         swept = {name: rest.pop(name) for name in sorted(touched)}
@@ -61,8 +65,11 @@ class Variations:
     def source(self, row: int) -> Source:
         values = self.grid[row]
         tables = with_overrides(self._model, {key: values[key] for key in self._model_keys})
-        data = self.histories.settings({key: values[key] for key in self._data_keys})
-        return Source(Settings.from_tables(tables).model, data)
+        return Source(Settings.from_tables(tables).model, self.data(row))
+
+    def data(self, row: int) -> DataSettings:
+        values = self.grid[row]
+        return self.histories.settings({key: values[key] for key in self._data_keys})
 
     def trading_overrides(self, row: int) -> dict[str, Any]:
         return {key: value for key, value in self.grid[row].items() if key not in self.source_keys}

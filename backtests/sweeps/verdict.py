@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
+from backtests.statistics.verdict import FIRST_TRY_ONLY, Verdict
 from backtests.sweeps.evidence import MIN_PERIODS, Evidence
 
 # Where no setting has an edge, one is claimed in at most this share of sweeps.
 ERROR_RATE = 0.05
+_FRAGILE = " It is fragile, and may be an artefact of the prices."
 
 Finding = Literal["no trades", "too short", "no edge", "possible edge"]
 
@@ -25,8 +27,44 @@ class SweepVerdict:
     def warned(self, warnings: Sequence[str]) -> Self:
         if not warnings:
             return self
-        headline = f"{self.headline} It is fragile, and may be an artefact of the prices."
+        headline = self.headline + _FRAGILE
         return replace(self, headline=headline, details=(*warnings, *self.details), fragile=True)
+
+    def for_another(self, objective: str) -> Self:
+        """The tests choose by the Sharpe ratio, and so do not speak for another figure's winner."""
+        caution = (
+            f"The tests choose by the Sharpe ratio. The setting with the best {objective} is "
+            "another one, which they do not vouch for; --search would test it on later bars."
+        )
+        headline = self.headline.replace("the best setting", "the best Sharpe ratio")
+        return replace(self, headline=headline, details=(*self.details, caution))
+
+
+def judge_held_out(verdict: Verdict, trials: int, split: str, free: bool) -> SweepVerdict:
+    """A search's winner is one setting chosen in advance for the bars that it never saw."""
+    method = (
+        f"The {trials:,} trials saw only the bars before {split}. This is the verdict on their "
+        "winner in the rest. It holds only if this is your first search on these prices."
+    )
+    finding: Finding = "no edge"
+    headline = "No edge: on the held-out bars, the winner cannot be told from luck."
+    if verdict.finding == "possible edge":
+        finding = "possible edge"
+        caveat = ", but only before costs" * free
+        headline = f"Possible edge{caveat}: the winner beat luck on the held-out bars."
+    elif verdict.finding == "no trades":
+        finding, headline = (
+            "no trades",
+            "No trades on the held-out bars, so no evidence of an edge.",
+        )
+    elif verdict.finding == "too short":
+        finding, headline = "too short", "No edge shown: too few trades on the held-out bars."
+    elif verdict.finding in ("loss", "ruin"):
+        headline = "No edge: the winner lost on the held-out bars, by more than bad luck."
+    details = (line for line in verdict.details if line != FIRST_TRY_ONLY)
+    if verdict.fragile:
+        headline += _FRAGILE
+    return SweepVerdict(finding, headline, (*details, method), fragile=verdict.fragile)
 
 
 def judge_sweep(evidence: Evidence | None, tried: int, traded: bool, free: bool) -> SweepVerdict:

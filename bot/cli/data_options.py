@@ -77,3 +77,7 @@ class DataOptions(ReadingOptions):
         list[str] | None,
         _option("--rates", "FILE", "Interest rates by date and currency, for swaps."),
     ] = None
+    resample: Annotated[
+        list[str] | None,
+        _option("--resample", "LENGTH", "A further feed of longer bars for a strategy, like 1d."),
+    ] = None

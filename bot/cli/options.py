@@ -51,3 +51,22 @@ class SettingOptions:
         from backtests.settings import Settings
 
         return Settings.from_tables(self.tables(data))
+
+
+@dataclass(frozen=True)
+class TradingOptions(SettingOptions):
+    strategy: Annotated[
+        str | None,
+        typer.Option(
+            "--strategy",
+            metavar="FILE.py:CLASS",
+            help="A backtrader strategy, in place of the rule. Its params are strategy.NAME.",
+            rich_help_panel="Settings",
+        ),
+    ] = None
+
+    def tables(self, data: "ReadingOptions | None" = None) -> dict[str, Any]:
+        tables = super().tables(data)
+        if self.strategy is not None and isinstance(tables.setdefault("strategy", {}), dict):
+            tables["strategy"]["class"] = self.strategy
+        return tables

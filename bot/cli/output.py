@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -39,6 +39,11 @@ def print_grid(grid: "Grid") -> None:
     if not screen.is_terminal:
         screen.width = 1000
     screen.print(table, "")
+
+
+def prints_aside(as_json: bool) -> AbstractContextManager[object]:
+    """With --json, what a user's code prints goes to standard error."""
+    return redirect_stdout(sys.stderr) if as_json else nullcontext()
 
 
 def print_notes(notes: Iterable[str]) -> None:

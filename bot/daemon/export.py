@@ -14,21 +14,18 @@ from backtests.result import Result
 from backtests.settings import Settings
 from backtests.simulation.quotes import Quotes
 from backtests.simulation.replay import InstrumentData, Replay
-from backtests.simulation.trading import Trading
 from bot.daemon.account import restored_trader
+from bot.daemon.identity import stored_settings
 from bot.daemon.live.profile import stored_costs
+from bot.daemon.stored_trading import stored_trading
 from bot.store.documents import Profile
 from bot.store.queries import Queries, column, density_of, times_of
 from bot.store.reader import Reader
-from forecasting.arrays import Floats, Ints, Records
+from forecasting.arrays import Ints
 from forecasting.density import Densities
 from forecasting.errors import InputError
 from forecasting.series import Series
 from strategies.instruments.instrument import Instrument
-from strategies.orders.fill import FILL
-from strategies.orders.order import Cause
-from strategies.portfolio.accounting import ROUNDING
-from strategies.portfolio.portfolio import CostTotals
 from strategies.rules.rule import Signals
 
 _LIVE = (
@@ -37,6 +34,7 @@ _LIVE = (
 )
 _STEERED = "The account obeyed pause, resume or flatten, so some signals may not have been taken."
 _UNVALUED = "The latest orders filled after the last close, so equity and costs leave them out."
+_UNSHARED = "Swaps from before the upgrade are in the costs, but in no round trip's profit."
 _COARSE = "An account keeps no finer prices, so the checks of other entries use the signals' bars."
 
 
@@ -48,7 +46,7 @@ def paper_result(reader: Reader) -> Result:
             raise InputError(f"The account in {reader.address} has no bars to export yet.")
         closes, filled, steered = queries.equity(), queries.fills(), queries.was_steered()
         histories = [queries.bars(profile, k) for k in range(len(profile.listings))]
-        settings, times = Settings.from_tables(profile.settings), times_of(closes)
+        settings, times = stored_settings(profile), times_of(closes)
         costs = _costs(settings, profile, [bars for bars, _ in histories])
         forecasts = {k: rows for k in range(len(costs)) if (rows := queries.signals(k))}
         traded = [
@@ -56,30 +54,30 @@ def paper_result(reader: Reader) -> Result:
             for k, rows in forecasts.items()
         ]
         diagnostics = tuple(
-            _diagnostics(queries, k, one.bars) for k, one in zip(forecasts, traded, strict=True)
+            _diagnostics(queries, k, one.bars)
+            for k, one in zip(forecasts, traded, strict=True)
+            if not profile.code
         )
     quotes = [
         Quotes.of(one.bars, one.costs, (column(rows, "open_rate"), one.rates))
         for one, rows in zip(traded, forecasts.values(), strict=True)
     ]
-    fills, trader = (
-        _fills(filled, list(forecasts)),
-        restored_trader(settings, profile, costs, state),
-    )
+    trader = restored_trader(settings, profile, costs, state)
+    trading = stored_trading(closes, filled, state, list(forecasts))
+    trading = replace(trading, stop=trader.stop, notes=tuple(trader.notes()))
     remarks = {
         _LIVE: profile.is_live,
         _STEERED: steered,
-        _UNVALUED: (fills["step"] == len(times)).any(),
+        _UNVALUED: (trading.fills["step"] == len(times)).any(),
+        _UNSHARED: profile.migrated_at is not None,
         _COARSE: not profile.is_live and settings.data.timeframe,
     }
     notes = (*profile.notes, *(text for text, applies in remarks.items() if applies))
-    equity, paid = column(closes, "equity"), column(closes, "paid")
-    totals = len(fills), CostTotals(**state.costs), trader.stop, tuple(trader.notes())
     signals = tuple(
         Signals(*(column(rows, part.name) for part in fields(Signals)))
         for rows in forecasts.values()
+        if not profile.code
     )
-    trading = Trading(equity, paid, _positions(fills, times, len(traded)), fills, *totals)
     replay = Replay.of(traded, quotes, times, notes)
     return Result(settings, "paper", replay, signals, trading, diagnostics)
 
@@ -114,21 +112,3 @@ def _diagnostics(queries: Queries, k: int, bars: Bars) -> Diagnostics:
     for rows in queries.forecasts(k):
         diagnostics.observe(Densities.stack([density_of(row) for row in rows]))
     return diagnostics
-
-
-def _fills(rows: Sequence[Any], instruments: list[int]) -> Records:
-    """Only the sum of a fill's costs is stored."""
-    fills: Records = np.zeros(len(rows), FILL)
-    for name in ("units", "price", "spread", "rate", "order_id", "time", "moment", "step"):
-        fills[name] = [getattr(row, name) for row in rows]
-    fills["spread_cost"] = column(rows, "cost")
-    fills["instrument"] = [instruments.index(row.instrument) for row in rows]
-    fills["cause"] = [Cause[row.cause.upper()] for row in rows]
-    return fills
-
-
-def _positions(fills: Records, times: Ints, instruments: int) -> Floats:
-    traded = np.zeros((len(times) + 1, instruments))
-    np.add.at(traded, (fills["step"], fills["instrument"]), fills["units"])
-    held = traded[:-1].cumsum(axis=0)
-    return np.where(np.abs(held) > ROUNDING * np.abs(traded).max(axis=0), held, 0.0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from backtests.costs.model import CostModel
-from backtests.data.bars import Bars
+from backtests.data.bars import Bars, Market
 from backtests.simulation.quotes import Quotes
 from bot.store.documents import Profile, State
 from forecasting.arrays import Records
@@ -92,6 +92,9 @@ class Feed(Protocol):
 
     def attach(self, profile: Profile, state: State) -> Sequence[CostModel]:
         """Get ready to go on from `state`, and give each instrument with its costs."""
+
+    def markets(self) -> Sequence[Market]:
+        """Once attached: what a strategy reads. Only those of longer bars need have any."""
 
     def poll(self, standing: Standing) -> Iterator[Event]:
         """What is new. Each event is taken and stored before the next one is asked for."""

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from backtests.data.timeframes import timeframe_name
-from backtests.settings import FORMER_MEANINGS, Settings
+from backtests.own_strategy import OwnStrategy
+from backtests.settings import CODE_KEYS, FORMER_MEANINGS, Settings
 from bot.store.documents import Profile
 from forecasting.errors import InputError
 
@@ -14,11 +16,18 @@ _UNSET = "not set"
 _STABLECOIN = re.compile(r"\bUSD[TC]\b")
 
 
+def stored_settings(profile: Profile) -> Settings:
+    """With no need of the strategy's file, which may have changed or gone."""
+    settings = Settings.from_tables({**profile.settings, "strategy": {}})
+    table = profile.settings.get("strategy")
+    return replace(settings, strategy=OwnStrategy.named(table)) if table else settings
+
+
 def continued(settings: Settings, stored: Profile | None) -> Settings:
     """The settings, with the account's own values for unset keys that its release lacked."""
     if stored is None or stored.migrated_at is None:
         return settings
-    former = Settings.from_tables(stored.settings)
+    former = stored_settings(stored)
     for name, key in FORMER_MEANINGS:
         if key not in (group := getattr(settings, name)).model_fields_set:
             value = getattr(getattr(former, name), key)
@@ -40,14 +49,25 @@ def require_same(stored: Profile, wanted: Profile, database: str) -> None:
         head = f"The account in {database} was opened with other settings:"
         advice = "Give the same settings to go on, or another --db to start a new account."
         raise InputError("\n".join([head, *lines, advice]))
+    if stored.code != wanted.code:
+        raise InputError(
+            f"The code of the strategy {now['strategy.class']} has changed since the account in "
+            f"{database} was opened. No order was sent. Restore the code to go on, or give another "
+            "--db to start a new account. Comments and layout may change."
+        )
 
 
 def _identity(profile: Profile) -> dict[str, Any]:
     # Read through today's `Settings`, so that a key added by a later release is no difference.
-    settings = Settings.from_tables(profile.settings)
+    settings = stored_settings(profile)
     tables, delay = settings.to_tables(), settings.execution.delay_nanoseconds
     # Files may move and grow. The feed checks the prices themselves.
     del tables["data"], tables["format"]
+    for group, key in CODE_KEYS:
+        if key in tables.get(group, {}):
+            tables[group][key] = Path(tables[group][key]).name
+    if settings.strategy is not None:
+        tables["strategy"]["class"] = settings.strategy.name
     return {
         "feed": profile.feed,
         "instruments": ", ".join(profile.names),
@@ -55,6 +75,7 @@ def _identity(profile: Profile) -> dict[str, Any]:
         "data.from": settings.data.start or _UNSET,
         "data.factors": f"{len(settings.data.factors)} files",
         "data.rates": f"{len(settings.data.rates)} files",
+        "data.resample": ", ".join(settings.data.resample) or _UNSET,
         **dict(_flattened(tables, "")),
         "execution.delay": timeframe_name(delay) if delay else "0s",
     }

@@ -114,7 +114,8 @@ class Daemon:
         if stored not in (None, profile):
             store.describe(profile)
         with store.reading() as queries:
-            self._account = Account(self._settings, profile, costs, state, queries)
+            markets = self._feed.markets()
+            self._account = Account(self._settings, profile, costs, markets, state, queries)
         if not self._opened:
             for text in (*profile.notes, event_log.greeting(profile, state, str(self._address))):
                 self._alerts.note(text)

@@ -9,6 +9,7 @@ from backtests.costs.model import CostModel
 from backtests.data.bars import Bars, Market
 from backtests.progress import Progress, silent
 from backtests.settings import Settings
+from backtests.signals import check_rule
 from backtests.simulation import preparation
 from backtests.simulation.replay import InstrumentData
 from bot.daemon.account import digest_of
@@ -38,6 +39,7 @@ class ReplayFeed:
         since = None if stored is None or stored.migrated_at is None else stored.migrated_at + 1
         history = preparation.History.read(settings.data, markets)
         self._replay = preparation.prepare(settings, history, since)
+        check_rule(settings, self._replay.instruments)
         self._settings, self._speed, self._progress = settings, speed, progress
 
     def profile(self, stored: Profile | None) -> Profile:
@@ -55,6 +57,7 @@ class ReplayFeed:
             settings=self._settings.to_tables(),
             migrated_at=stored.migrated_at if stored else None,
             notes=list(replay.notes),
+            code=self._settings.strategy.digest if self._settings.strategy else "",
         )
 
     def attach(self, profile: Profile, state: State) -> Sequence[CostModel]:
@@ -73,6 +76,9 @@ class ReplayFeed:
                     "no earlier --to, or start a new account with another --db."
                 )
         return [one.costs for one in self._replay.instruments]
+
+    def markets(self) -> Sequence[Market]:
+        return self._replay.feeds
 
     def poll(self, standing: Standing) -> Iterator[Event]:
         replay, state = self._replay, standing.state
@@ -105,12 +111,11 @@ class ReplayFeed:
         return Closing(int(replay.times[step]), replay.panel[step : step + 1], arrivals)
 
     def _first_needed(self, one: InstrumentData) -> int:
-        lookback = self._settings.model.lookback
+        lookback = self._settings.lookback
         return 0 if lookback is None else max(0, one.start - lookback)
 
 
 def _bars_of(one: InstrumentData, begin: int, end: int) -> Bars:
     """The bars behind those rows of the one's series."""
-    bars = one.market.bars
-    offset = int(np.searchsorted(bars.times, one.bars.times[0])) - one.start
-    return bars[offset + begin : offset + end]
+    offset = one.skipped - one.start
+    return one.market.bars[offset + begin : offset + end]

@@ -11,7 +11,7 @@ from backtests.clock import SECOND, iso
 from backtests.data.timeframes import timeframe_name
 from backtests.diagnostics import COVERAGES
 from bot.store.documents import Heartbeat, Profile, State
-from bot.store.queries import Queries, column, times_of
+from bot.store.queries import Queries, times_of
 from bot.store.reader import NoAccount, Reader
 from strategies.guards import EXPLANATIONS, Reason
 from strategies.instruments.catalog import decimals
@@ -148,9 +148,10 @@ def _position(
         open_profit=units * (mark - entry) * rate,
         waiting_units=sum((one.remaining for one in own if one.type == OrderType.MARKET), 0.0),
         exits={
-            one.cause.name.lower(): price
+            _exit_name(one): price
             for one in own
-            if one.closes_position and (price := one.stop_price or one.limit_price)
+            if (one.closes_position or (one.by_bars and one.units * units < 0))
+            and (price := one.stop_price or one.limit_price)
         },
         last_bar=None if track.time is None else iso(track.time),
         close=None if track.time is None else track.close,
@@ -164,10 +165,20 @@ def _position(
     )
 
 
-def read_summary(queries: Queries, status: Status) -> "Summary":
-    """A backtest's headline figures. Unlike the status, they read the whole equity curve."""
-    from backtests.statistics.summary import Summary
+def _exit_name(order: Order) -> str:
+    """A strategy's resting order against its position goes by what a rule's would be called."""
+    if order.closes_position:
+        return order.cause.name.lower()
+    if order.trail or order.trail_share:
+        return "trailing_stop"
+    return "stop_loss" if order.stop_price else "take_profit"
 
-    closes = queries.equity()
-    equity = column(closes, "equity")
-    return Summary.of(times_of(closes), equity, status.capital, status.orders, status.costs)
+
+def read_summary(queries: Queries, status: Status) -> "Summary":
+    """A backtest's headline figures. Unlike the status, they read every close and fill."""
+    from backtests.statistics.summary import Summary
+    from bot.daemon.stored_trading import stored_trading
+
+    closes, instruments = queries.equity(), range(len(status.positions))
+    trading = stored_trading(closes, queries.fills(), queries.state(), instruments)
+    return Summary.of_trading(times_of(closes), trading, status.capital)

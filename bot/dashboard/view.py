@@ -27,6 +27,7 @@ def read_view(reader: Reader, instrument: int) -> dict[str, Any]:
         return {
             "status": asdict(status),
             "instrument": k,
+            "has_forecasts": not profile.code,
             "equity": _equity(queries, status.bars),
             "forecast": _forecast(queries.last_forecast(k), profile),
             "ranks": queries.state().tracks[k].ranks,
@@ -52,7 +53,7 @@ def _equity(queries: Queries, steps: int) -> dict[str, Any]:
 
 def _forecast(row: Any, profile: Profile) -> dict[str, Any] | None:
     """In basis points of the close. `near` marks the neighbourhood, if the rule has one."""
-    if row is None:
+    if row is None or profile.code:
         return None
     density, scale = density_of(row), BASIS_POINTS / row.close
     edges = density.offsets * scale

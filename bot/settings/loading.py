@@ -6,6 +6,7 @@ from typing import Any
 
 from backtests.data.selection import FILE_LISTS
 from backtests.overrides import Tables, parse_value, with_overrides
+from backtests.settings import CODE_KEYS
 from bot.settings.files import find_settings, read_toml
 from forecasting.errors import InputError
 
@@ -20,6 +21,7 @@ def load_tables(config: str, assignments: Sequence[str], data: Mapping[str, Any]
         if "files" in data:
             # The stored names belong to the stored files.
             stored.pop("instruments", None)
+    _anchor_code(tables, path.parent)
     overrides = dict(parse_assignment(text) for text in assignments)
     return with_overrides(tables, overrides | {f"data.{key}": data[key] for key in data})
 
@@ -37,3 +39,10 @@ def _anchor_files(data: Tables, folder: Path) -> None:
         names = [data[key]] if key == "rates" and isinstance(data.get(key), str) else data.get(key)
         if isinstance(names, list):
             data[key] = [name if name == "-" else str(folder / str(name)) for name in names]
+
+
+def _anchor_code(tables: Tables, folder: Path) -> None:
+    for group, key in CODE_KEYS:
+        name = table.get(key) if isinstance(table := tables.get(group), dict) else None
+        if isinstance(name, str) and (name.endswith(".py") or ".py:" in name):
+            tables[group][key] = str(folder / name)

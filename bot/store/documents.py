@@ -49,7 +49,8 @@ class Profile(Document):
     """`feed` is an exchange's name or `REPLAY`, and `settings` the tables of a settings file.
 
     `since` is the venue's time when a live account was opened. `migrated_at` is the start of the
-    last bar that an account of schema r0001 had seen by the rules of its own release.
+    last bar that an account of schema r0001 had seen by the rules of its own release. `code` is
+    the digest of its strategy, if it has one.
     """
 
     feed: str
@@ -59,6 +60,7 @@ class Profile(Document):
     since: int = 0
     migrated_at: int | None = None
     notes: list[str] = Field(default_factory=list)
+    code: str = ""
 
     @property
     def is_live(self) -> bool:
@@ -73,8 +75,8 @@ class Track(BaseModel):
     """How far one instrument has come.
 
     `time`, `close` and `spread` are the last bar's, and `place` is the next one's number.
-    `digest` is a checksum of the bars so far. Swaps are charged up to `financed`. `ranks` and
-    `covered` count PITs as `Diagnostics` does.
+    `digest` is a checksum of the bars so far. Swaps are charged up to `financed`, and have
+    `accrued` since the last fill. `ranks` and `covered` count PITs as `Diagnostics` does.
     """
 
     place: int = 0
@@ -84,6 +86,7 @@ class Track(BaseModel):
     digest: int = 0
     risk: float = 0.0
     financed: int = 0
+    accrued: float = 0.0
     ranks: list[int]
     covered: list[int]
 
@@ -91,7 +94,8 @@ class Track(BaseModel):
 class State(Document):
     """`closed` is the start of the last bar to be closed.
 
-    `account` is `Trader.state()`, and `costs` are its totals at the last close.
+    `account` is `Trader.state()`, and `costs` are its totals at the last close. `news` are
+    the lists of `News` that a strategy has yet to hear.
     """
 
     steps: int = 0
@@ -100,6 +104,7 @@ class State(Document):
     tracks: list[Track]
     account: dict[str, Any] = Field(default_factory=dict)
     costs: dict[str, float] = Field(default_factory=dict)
+    news: tuple[list[Any], list[Any], list[Any]] = Field(default_factory=lambda: ([], [], []))
 
 
 class Heartbeat(Document):

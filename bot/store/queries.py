@@ -63,10 +63,11 @@ class Queries:
         wanted = (table.c.instrument == instrument) & (table.c.place >= since)
         rows = self._all(select(table).where(wanted).order_by(table.c.place))
         opens, highs, lows, closes = (column(rows, n) for n in ("open", "high", "low", "close"))
-        spread = column(rows, "spread")
+        spread, volume = column(rows, "spread"), column(rows, "volume")
         bars = Bars(
             *(times_of(rows), opens, highs, lows, closes, profile.timeframe),
             spread=None if np.isnan(spread).all() else spread,
+            volume=None if np.isnan(volume).all() else volume,
             closes_only=profile.listings[instrument].closes_only,
         )
         related = bool(rows) and rows[0].others is not None
@@ -96,6 +97,14 @@ class Queries:
     def equity(self, steps: Sequence[int] | None = None) -> Sequence[Any]:
         query = select(tables.equity).order_by(tables.equity.c.step)
         return self._all(query if steps is None else query.where(tables.equity.c.step.in_(steps)))
+
+    def journal(self) -> Iterator[str]:
+        """In order, a few at a time."""
+        step, done = tables.journal.c.step, -1
+        query = select(tables.journal).order_by(step).limit(_ROWS_A_PIECE)
+        while rows := self._all(query.where(step > done)):
+            yield from (row.content for row in rows)
+            done = rows[-1].step
 
     def working_orders(self) -> list[Order]:
         return [order_of(row._asdict()) for row in self._all(_WORKING)]

@@ -48,7 +48,9 @@ bars = Table(
     *_required(Double, "open high low close"),
     Column("spread", Double),
     Column("others", LargeBinary),
+    Column("volume", Double),
 )
+# A row for each bar that was decided on. With a strategy, it has no signal and no density.
 forecasts = Table(
     "forecasts",
     metadata,
@@ -64,9 +66,9 @@ orders = Table(
     Column("id", BigInteger, primary_key=True, autoincrement=False),
     *_required(Integer, "instrument"),
     *_required(BigInteger, "time parent oco active_from expires"),
-    *_required(Double, "units filled limit_price stop_price trail offset max_spread"),
+    *_required(Double, "units filled limit_price stop_price trail trail_share offset max_spread"),
     *_required(Text, "type status cause"),
-    *_required(Boolean, "closes_position held"),
+    *_required(Boolean, "closes_position held by_bars"),
     Index("orders_by_status", "status"),
 )
 # As in `Fill`. `step` is the close that first values it, and `id` counts the fills.
@@ -76,7 +78,7 @@ fills = Table(
     *_key("id"),
     *_required(Integer, "instrument step"),
     *_required(BigInteger, "order_id time moment"),
-    *_required(Double, "units price spread rate cost"),
+    *_required(Double, "units price spread rate cost swap"),
 )
 equity = Table(
     "equity",
@@ -85,6 +87,8 @@ equity = Table(
     *_required(BigInteger, "time"),
     *_required(Double, "equity paid"),
 )
+# For each close, as JSON: what a strategy was told, and what it asked for.
+journal = Table("journal", metadata, *_key("step"), *_required(Text, "content"))
 # A model's state before the bar at `place`. It only saves time: `bars` can rebuild it.
 checkpoints = Table(
     "checkpoints",

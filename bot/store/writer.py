@@ -20,7 +20,7 @@ from forecasting.errors import InputError
 _KEPT_NOTICES = 1000
 _APPENDS = {
     name: insert(tables.metadata.tables[name])
-    for name in ("bars", "forecasts", "orders", "fills", "equity", "checkpoints")
+    for name in ("bars", "forecasts", "orders", "fills", "equity", "journal", "checkpoints")
 }
 _CHANGE_ORDER = update(tables.orders).where(tables.orders.c.id == bindparam("changed"))
 _ADVANCE = update(tables.account).where(tables.account.c.revision == bindparam("last"))

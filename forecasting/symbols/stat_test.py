@@ -12,9 +12,10 @@ from forecasting.arrays import Floats, Ints
 from forecasting.compiled import compiled
 from forecasting.errors import InputError
 from forecasting.fields import Order
-from forecasting.registry import import_named, register
+from forecasting.registry import register
 from forecasting.symbol_model import SlidingModel
 from forecasting.symbols.candidates import score_continuations
+from forecasting.users_code import import_named
 from forecasting.windows import Windows
 
 Statistic = Callable[[Ints, int], float]

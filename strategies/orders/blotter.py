@@ -1,16 +1,18 @@
 """The blotter: each instrument's working orders, oldest first."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from operator import itemgetter
 
 import numpy as np
 
 from forecasting.arrays import Ints, Records
 from forecasting.clock import NEVER
-from forecasting.compiled import inlined
+from forecasting.compiled import borrowing, bound, inlined
 from strategies.orders.order import ORDER, Order, OrderStatus
 from strategies.records import Record
 
 _FIRST_CAPACITY = 16
+_STATE = itemgetter(*map((ORDER.names or ()).index, ("id", "instrument", "status", "units")))
 
 
 class Blotter:
@@ -19,6 +21,7 @@ class Blotter:
     def __init__(self, instruments: int) -> None:
         self.orders: Records = np.zeros((instruments, _FIRST_CAPACITY), ORDER)
         self.counts: Ints = np.zeros(instruments, np.int64)
+        self._prune: Callable[[Records, Ints], None] | None = None
 
     def __iter__(self) -> Iterator[Order]:
         return map(Order.of, self.records())
@@ -27,6 +30,15 @@ class Blotter:
         for k, count in enumerate(self.counts.tolist()):
             for place in range(count):
                 yield self.orders[k, place]
+
+    def states(self) -> list[tuple[int, int, int, float]]:
+        """Each order's id, instrument, status and units, far sooner than whole orders."""
+        return [
+            _STATE(fields)
+            for k, count in enumerate(self.counts.tolist())
+            if count
+            for fields in self.orders[k, :count].tolist()
+        ]
 
     def reserve(self, count: int) -> None:
         """Make room for so many orders in each instrument."""
@@ -45,10 +57,8 @@ class Blotter:
         self.orders[k, ids.index(order.id)] = order.record()
 
     def prune(self) -> None:
-        for k in range(len(self.counts)):
-            own = self.orders[k, : self.counts[k]]
-            working = own[own["status"] < OrderStatus.FILLED.value]
-            self.orders[k, : len(working)], self.counts[k] = working, len(working)
+        self._prune = self._prune or bound(_prune_all, self.orders, self.counts)
+        self._prune(self.orders, self.counts)
 
 
 @inlined
@@ -69,6 +79,12 @@ def prune(orders: Records, counts: Ints, k: int) -> None:
     counts[k] = kept
 
 
+@borrowing
+def _prune_all(orders: Records, counts: Ints) -> None:
+    for k in range(len(counts)):
+        prune(orders, counts, k)
+
+
 @inlined
 def append(orders: Records, counts: Ints, k: int, number: int, time: int, units: float) -> Record:
     """A new market order, for the caller to complete."""
@@ -76,10 +92,10 @@ def append(orders: Records, counts: Ints, k: int, number: int, time: int, units:
     counts[k] += 1
     order.id, order.instrument, order.time, order.units = number, k, time, units
     order.filled = order.limit_price = order.stop_price = 0.0
-    order.trail = order.offset = order.max_spread = 0.0
+    order.trail = order.trail_share = order.offset = order.max_spread = 0.0
     order.active_from, order.expires = time, NEVER
     order.parent = order.oco = order.type = order.status = order.cause = 0
-    order.closes_position = order.held = order.fresh = 0
+    order.closes_position = order.held = order.by_bars = order.fresh = 0
     return order
 
 

@@ -7,7 +7,7 @@ from strategies.records import Record, layout
 
 # `step` is the row of the run's panel in which the fill fell.
 FILL = layout(
-    "units price spread rate spread_cost commission slippage",
+    "units price spread rate spread_cost commission slippage swap",
     "order_id time moment",
     "instrument cause step",
 )
@@ -19,6 +19,7 @@ class Fill:
 
     Args:
         rate: Turns the quote currency into the account's, in which the three costs are.
+        swap: What the position was charged since its previous fill. That is booked already.
         time: The start of the bar, or the time of the tick, that filled it.
         moment: When its price held, as nearly as that is known.
         cause: That of its order.
@@ -31,6 +32,7 @@ class Fill:
     spread_cost: float
     commission: float
     slippage: float
+    swap: float
     order_id: int
     time: int
     moment: int

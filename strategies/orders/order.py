@@ -10,10 +10,11 @@ from strategies.records import Record, layout
 
 class OrderType(IntEnum):
     MARKET = 0
-    LIMIT = 1
-    STOP = 2
-    STOP_LIMIT = 3
-    TRAILING_STOP = 4
+    MARKET_ON_CLOSE = 1
+    LIMIT = 2
+    STOP = 3
+    STOP_LIMIT = 4
+    TRAILING_STOP = 5
 
 
 class OrderStatus(IntEnum):
@@ -62,9 +63,9 @@ def can_become(status: OrderStatus, later: OrderStatus) -> bool:
 
 
 ORDER = layout(
-    "units filled limit_price stop_price trail offset max_spread",
+    "units filled limit_price stop_price trail trail_share offset max_spread",
     "id time active_from expires parent oco",
-    "instrument type status cause closes_position held fresh",
+    "instrument type status cause closes_position held by_bars fresh",
 )
 
 
@@ -78,15 +79,20 @@ class Order:
         time: The start of the bar at whose close it was placed.
         units: Positive buys, and negative sells.
         filled: The part of `units` that has been traded.
-        trail: How far a trailing stop follows the best price.
+        trail: How far a trailing stop follows the best price. Or else `trail_share` of that price.
         parent: The order whose fill brings this one to life, as in a bracket.
         offset: Sets the stop or limit price at this distance from the parent's fill.
         oco: Of the orders that share this number, the first to end cancels the others.
         closes_position: It trades the whole position, whatever its size by then, and cancels
             the instrument's other orders. It ends with that position.
-        active_from: When it reaches the broker. No earlier price fills it.
+        active_from: When it reaches the broker. No earlier price fills it. A market-on-close
+            order fills at the first close from then on.
         max_spread: As a share of the price. While the spread is wider, a market order only
             shrinks the position, and the rest of it is `held`.
+        by_bars: It keeps backtrader's conventions. It comes to life with the bar after its
+            parent's, trails by closes, and expires as a bar begins. Of two that one bar reaches
+            alike, the older fills. A stop-limit order may trail too, with its limit at
+            `offset` below its stop.
     """
 
     id: int
@@ -108,6 +114,8 @@ class Order:
     expires: int = NEVER
     max_spread: float = 0.0
     held: bool = False
+    trail_share: float = 0.0
+    by_bars: bool = False
 
     @property
     def is_working(self) -> bool:

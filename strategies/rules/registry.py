@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from forecasting.errors import InputError, hint
-from forecasting.registry import import_class
+from forecasting.users_code import import_class, reference_to
 from strategies.rules.rule import Rule
 
 R = TypeVar("R", bound=type[Rule])
@@ -30,7 +30,7 @@ def rule_table(rule: Rule) -> dict[str, Any]:
     """Every setting of a rule, such that `build_rule` gives it back."""
     kind = type(rule)
     names = (name for name, known in _rules.items() if known is kind)
-    method = next(names, f"{kind.__module__}:{kind.__qualname__}")
+    method = next(names, reference_to(kind))
     return {"method": method, **rule.model_dump(mode="json", exclude_none=True)}
 
 
@@ -43,6 +43,8 @@ def _find(name: object) -> type[Rule]:
         found = import_class(name)
         if not issubclass(found, Rule):
             raise InputError(f"{name} must be a subclass of Rule.")
+        if missing := ", ".join(sorted(found.__abstractmethods__)):
+            raise InputError(f"{name} must define {missing}.")
         return found
     key = str(name).strip().lower()
     if key not in _rules:

@@ -28,7 +28,8 @@ class Situation:
     `financing` is the yearly fee on it. `carry` is the yearly rate that a long earns and a short
     pays; with `--rates` or swaps in pips, both are arrays. `instruments` counts those that share
     the account. `cost_changes(n)` has a column for each of the next `n` opens, with what is known
-    to be added to `cost` there.
+    to be added to `cost` there. `recent(price)` has a column for each of the rule's `lookback`
+    earlier bars and then the row's own: their open, high, low or close, or NaN before the first.
     """
 
     times: Ints
@@ -41,6 +42,7 @@ class Situation:
     point: Point
     carry: float | Floats = 0.0
     cost_changes: Callable[[int], Floats] | None = None
+    recent: Callable[..., Floats] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +79,14 @@ class Signals:
 class Rule(Frozen):
     """A rule has no state: each row's signal depends on that row alone.
 
+    A rule that needs earlier bars says how many in `lookback`, and reads `situation.recent`.
+
     The account's target is the sum of the last `hold` stakes. A stop-loss, a take-profit and a
     trailing stop each lie at a distance from the position's first fill, in pips or basis points.
     """
 
     hold: int = Field(default=1, ge=1, le=100_000)
+    lookback: int = Field(default=0, ge=0, le=10_000)
     stop_loss_pips: Pips = None
     stop_loss_bp: Bp = None
     take_profit_pips: Pips = None
@@ -100,9 +105,9 @@ class Rule(Frozen):
     def signals(self, densities: Densities, situation: Situation) -> Signals:
         """Decide at each close. A density's origin is that close."""
 
-    @abstractmethod
     def explain(self, move_bp: float, mass: float, stake: float) -> str:
         """One sentence on why a signal did or did not ask for a trade."""
+        return f"The rule stakes {stake:+,.6g}." if stake else "The rule stakes nothing."
 
     @property
     def compounds(self) -> bool:

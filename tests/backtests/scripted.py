@@ -1,6 +1,7 @@
 """Runs the account on stakes that a test dictates, with no forecast behind them."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def trade(engine, markets, stakes, conversions=(), **tables):
         stake, nothing = np.zeros(len(one.bars)), np.zeros(len(one.bars))
         stake[: len(given)] = given
         signals.append(Signals(nothing, nothing, stake, nothing, nothing))
-    run = run_fast if engine == "fast" else run_backtrader
+    run = run_fast if engine == "fast" else partial(run_backtrader, settings)
     trading = run(replay, replay.new_trader(settings), replay.stakes(signals))
     return Result(settings, engine, replay, tuple(signals), trading)
 

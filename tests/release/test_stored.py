@@ -120,7 +120,7 @@ def test_a_settings_file_repeats_its_run(entropip, name):
 def test_a_sweep_keeps_its_stored_rows_and_gives_the_same_table(entropip, tmp_path):
     def rows():
         with closing(sqlite3.connect("swept/sweep.db")) as connection:
-            return set(connection.execute("SELECT * FROM results"))
+            return {row[:13] for row in connection.execute("SELECT * FROM results")}
 
     (tmp_path / "swept").mkdir()
     unpack("sweep", "swept/sweep.db")

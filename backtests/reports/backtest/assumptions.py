@@ -30,11 +30,12 @@ def assumptions(result: Result) -> list[str]:
         f"A signal uses prices up to its bar's close. Its order arrives {delay or 'at once'}"
         f"{' later' * bool(delay)} and fills at the first price from then on, however far that is. "
         "A buy pays the ask and a sell gets the bid, with commission and slippage on top.",
-        "Prices are taken as middles. Orders never move the market, and are never refused.",
+        "Prices are taken as middles. Orders never move the market, and the broker refuses none.",
         "The account is valued at closes only, so a real broker could close it out on a move "
         "inside a bar. The last position is valued at the last close, with no cost to exit.",
     ]
-    if any(getattr(settings.rule, f"{name}_{unit}") for name in EXITS for unit in ("pips", "bp")):
+    exits = (getattr(settings.rule, f"{name}_{unit}") for name in EXITS for unit in ("pips", "bp"))
+    if settings.strategy is not None or any(exits):
         lines.append(
             "A stop fills at its price, or at the open after a gap. Where one of the finest bars "
             "reaches both a stop and a take-profit, the stop fills."

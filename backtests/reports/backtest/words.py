@@ -1,8 +1,11 @@
 """A result's figures as text, for the report and the terminal alike."""
 
+from pathlib import Path
+
 from backtests.clock import DAY, HOUR, MINUTE, SECOND, iso
 from backtests.reports.amounts import money
 from backtests.result import Result
+from backtests.settings import Settings
 from backtests.statistics.summary import Summary
 from forecasting.tables import to_table
 from strategies.rules.registry import rule_table
@@ -31,9 +34,15 @@ def subtitle(result: Result) -> str:
     delay = f" Delay: {settings.execution.delay}." * bool(settings.execution.delay_nanoseconds)
     return (
         f"{len(replay.times):,} {duration(replay.timeframe)} bars from {first} to {last}. "
-        f"Model: {to_table(settings.model)['method']}. "
-        f"Rule: {rule_table(settings.rule)['method']}. Costs: {profiles}.{delay}"
+        f"{_deciding(settings)} Costs: {profiles}.{delay}"
     )
+
+
+def _deciding(settings: Settings) -> str:
+    if settings.strategy is not None:
+        return f"Strategy: {settings.strategy.name}."
+    model, rule = to_table(settings.model)["method"], rule_table(settings.rule)["method"]
+    return f"Model: {Path(model).name}. Rule: {Path(rule).name}."
 
 
 def headline_figures(summary: Summary, currency: str) -> list[tuple[str, str]]:

@@ -10,6 +10,7 @@ from backtests.atomic import write_together
 from backtests.clock import iso
 from backtests.json_text import to_json
 from backtests.reports.sweep.page import report_page
+from backtests.result import Result
 from backtests.sweeps.evidence import Evidence
 from backtests.sweeps.result import SUMMARY_FIELDS, SweepFindings
 from backtests.sweeps.values import label
@@ -28,8 +29,15 @@ def summary_content(result: SweepFindings) -> dict[str, Any]:
         "verdict": asdict(result.verdict),
         "best": {"row": winner.row, "values": _plain(winner.values), **asdict(winner.summary)},
         "evidence": None if evidence is None else _evidence_content(result, evidence),
+        "objective": result.objective,
+        "held_out": None if result.held_out is None else _held_out_content(result.held_out),
         "notes": result.notes,
     }
+
+
+def _held_out_content(run: Result) -> dict[str, Any]:
+    times = run.replay.times
+    return {"from": iso(times[0]), "to": iso(times[-1]), **asdict(run.summary)}
 
 
 def result_rows(result: SweepFindings) -> list[dict[str, Any]]:
@@ -117,4 +125,6 @@ def _walk_forward_csv(evidence: Evidence | None) -> str:
 
 def _preset(result: SweepFindings) -> str:
     heading = f"# The best of {len(result.ranking):,} settings in a sweep, chosen in hindsight."
+    if result.held_out is not None:
+        heading = f"# The best of {len(result.ranking):,} trials, on the bars that were held out."
     return f"{heading}\n# {result.verdict.headline}\n\n{result.winner.settings.to_toml()}"

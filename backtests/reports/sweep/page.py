@@ -7,6 +7,7 @@ from backtests.reports.amounts import money_format
 from backtests.reports.page import Banner, Bullets, Chart, Code, Grid, Page, Section, Tone
 from backtests.reports.sweep import words
 from backtests.reports.sweep.heat_maps import heat_maps_section
+from backtests.result import Result
 from backtests.sweeps.evidence import Evidence
 from backtests.sweeps.result import SweepFindings
 from backtests.sweeps.values import label
@@ -19,7 +20,10 @@ def report_page(result: SweepFindings) -> Page:
     verdict, evidence = result.verdict, result.evidence
     figures = [
         ("Settings that ran", f"{len(result.ranking):,}"),
-        ("Best Sharpe ratio", words.score(result, result.winner.row)),
+        (
+            "Best Sharpe ratio" if result.objective == "sharpe" else "Winner's Sharpe ratio",
+            words.score(result, result.winner.row),
+        ),
     ]
     sections = [heat_maps_section(result), _leaders_section(result)]
     if evidence is not None:
@@ -31,6 +35,9 @@ def report_page(result: SweepFindings) -> Page:
             ("Walk-forward return", f"{walk.net_return.value:+z,.1%}"),
         ]
         sections[:0] = [_walk_forward_section(result, evidence), _tests_section(result, evidence)]
+    if result.held_out is not None:
+        figures[1:] = words.held_out_figures(result)
+        sections.insert(0, _held_out_section(result, result.held_out))
     if result.errors:
         sections.append(_failures_section(result))
     if result.notes:
@@ -69,6 +76,23 @@ def _walk_forward_section(result: SweepFindings, evidence: Evidence) -> Section:
     return Section("Walk-forward selection", [text, Chart(figure), Grid(header, rows)])
 
 
+def _held_out_section(result: SweepFindings, run: Result) -> Section:
+    curve, figure = result.winner.curve, charts.new_figure("Equity", height=360)
+    line = {"color": charts.GREY, "width": 1.3}
+    charts.add_line(
+        figure, curve.periods.moments, curve.equity, "Searched, in hindsight", line=line
+    )
+    line = {"color": charts.BLUE, "width": 1.8}
+    charts.add_line(figure, run.replay.times, run.trading.equity, "Held out", line=line)
+    figure.update_layout(yaxis_hoverformat=money_format(run.settings.account.currency))
+    text = (
+        "A search learns from its own results, so its best trial flatters even more than a grid's. "
+        "Only the held-out part is evidence. Each part starts with the same capital, and all the "
+        "figures below are those of the searched part."
+    )
+    return Section("The winner on bars that it never saw", [text, Chart(figure)])
+
+
 def _tests_section(result: SweepFindings, evidence: Evidence) -> Section:
     text = (
         "The verdict needs the SPA test passed and a walk-forward profit. Where no setting has "
@@ -81,7 +105,8 @@ def _tests_section(result: SweepFindings, evidence: Evidence) -> Section:
 def _leaders_section(result: SweepFindings) -> Section:
     # A report gets passed around, so it names files without their folders.
     preset = Code("Every setting of the winner", result.winner.settings.to_toml(folders=False))
-    text = "Ranked in hindsight by the Sharpe ratio after costs. results.csv holds them all."
+    figure = "the Sharpe ratio" if result.objective == "sharpe" else result.objective
+    text = f"Ranked in hindsight by {figure} after costs. results.csv holds them all."
     if result.scored_on_shared:
         text += " The ratio is that of the shared periods; the rest is of each whole backtest."
     return Section("The best settings", [text, Grid(*words.leaders(result, _LEADERS)), preset])

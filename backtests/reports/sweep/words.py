@@ -14,13 +14,18 @@ RUINED = "ruined"
 
 def title(result: SweepFindings) -> str:
     count = len(result.grid)
+    if result.held_out is not None:
+        return f"Search of {count:,} trial{'s' * (count != 1)}"
     return f"Sweep of {count:,} setting{'s' * (count != 1)}"
 
 
 def subtitle(result: SweepFindings) -> str:
     grid = result.grid
     text = f"{', '.join(result.instruments)}. Varied: {', '.join(grid.axes)}."
-    if len(grid) < grid.combinations:
+    if result.held_out is not None:
+        split = iso(result.held_out.replay.times[0])[:10]
+        text += f" Chosen by {result.objective} on the bars before {split}, and judged on the rest."
+    elif len(grid) < grid.combinations:
         text += " The settings are a random sample."
     if result.evidence is not None:
         periods = result.evidence.periods
@@ -40,6 +45,8 @@ def score(result: SweepFindings, row: int) -> str:
 def leaders(result: SweepFindings, count: int) -> tuple[list[str], list[list[str]]]:
     """The header and rows of a table of the best settings."""
     header = [*result.grid.axes, "Sharpe", "Net profit", "Costs", "Drawdown", "Orders"]
+    is_shown = result.objective in ("sharpe", "net_profit")
+    header += [] if is_shown else [result.objective]
     rows, currency = [], result.winner.settings.account.currency
     for row in result.ranking[:count].tolist():
         summary = result.summary(row)
@@ -50,8 +57,24 @@ def leaders(result: SweepFindings, count: int) -> tuple[list[str], list[list[str
             f"{summary.max_drawdown:.1%}",
             f"{summary.orders:,}",
         )
-        rows.append([*map(label, result.grid[row].values()), *figures])
+        value = getattr(summary, result.objective)
+        extra = [] if is_shown else ["–" if value is None else f"{value:z,.4g}"]
+        rows.append([*map(label, result.grid[row].values()), *figures, *extra])
     return header, rows
+
+
+def held_out_figures(result: SweepFindings) -> list[tuple[str, str]]:
+    """Those of a search's winner on the bars that it was not chosen on."""
+    if result.held_out is None:
+        return []
+    summary, currency = result.held_out.summary, result.winner.settings.account.currency
+    return [
+        ("Sharpe ratio, searched", score(result, result.winner.row)),
+        ("Sharpe ratio, held out", f"{summary.sharpe:z.2f}"),
+        ("Profit, held out", money(summary.net_profit, currency, signed=True)),
+        ("Drawdown, held out", f"{summary.max_drawdown:.1%}"),
+        ("Trades, held out", f"{summary.trades:,}"),
+    ]
 
 
 def tests(evidence: Evidence) -> list[tuple[str, str, str]]:

@@ -8,8 +8,8 @@ import typer
 
 from bot.cli.data_options import DataOptions
 from bot.cli.groups import with_groups
-from bot.cli.options import Json, SettingOptions, out_option
-from bot.cli.output import console, print_json, print_notes, progress_bar
+from bot.cli.options import Json, TradingOptions, out_option
+from bot.cli.output import console, print_json, print_notes, prints_aside, progress_bar
 from bot.cli.parallel import WorkerCount, open_workers
 
 if TYPE_CHECKING:
@@ -31,9 +31,10 @@ def register(app: typer.Typer) -> None:
 @with_groups
 def backtest(
     data: DataOptions,
-    options: SettingOptions,
+    options: TradingOptions,
     engine: Annotated[
-        Engine, typer.Option(help="Both give the same result; fast is compiled.")
+        Engine,
+        typer.Option(help="Both give the same result. fast is compiled, and for rules only."),
     ] = Engine.BACKTRADER,
     out: Annotated[Path | None, out_option("the report and tables", DEFAULT_FOLDER)] = None,
     worker_count: WorkerCount = 1,
@@ -41,7 +42,7 @@ def backtest(
 ) -> None:
     """Replay history with costs, and say whether the result differs from luck."""
     folder = out or (None if as_json else DEFAULT_FOLDER)
-    with open_workers(worker_count) as workers:
+    with open_workers(worker_count) as workers, prints_aside(as_json):
         result = _run(data, options, engine, folder, workers)
     print_notes(result.notes)
     if as_json:
@@ -54,7 +55,7 @@ def backtest(
 
 def _run(
     data: DataOptions,
-    options: SettingOptions,
+    options: TradingOptions,
     engine: Engine,
     folder: Path | None,
     workers: "Workers",

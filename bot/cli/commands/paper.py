@@ -10,8 +10,8 @@ from typer.core import TyperCommand
 from bot.cli.commands.status import export, status
 from bot.cli.data_options import DataOptions
 from bot.cli.groups import with_groups
-from bot.cli.options import Json, Out, SettingOptions
-from bot.cli.output import print_json, progress_bar
+from bot.cli.options import Json, Out, TradingOptions
+from bot.cli.output import print_json, prints_aside, progress_bar
 from bot.cli.paper_options import DEFAULT_DATABASE, PANEL, Database, reporting_outages
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def _feed_option(flag: str, metavar: str, text: str, **more: Any) -> Any:
 @with_groups
 def paper(
     data: DataOptions,
-    options: SettingOptions,
+    options: TradingOptions,
     database: Database = DEFAULT_DATABASE,
     exchange: Annotated[
         str | None, _feed_option("--exchange", "ID", "A ccxt exchange. Default: kraken.")
@@ -91,6 +91,7 @@ def paper(
             from bot.store.address import Address
             from bot.store.reader import Reader
 
+            stack.enter_context(prints_aside(as_json))
             _require_fitting(bool(replay), bool(exchange or api_url), speed, out is not None)
             if files := [file for file in replay or () if file]:
                 data = replace(data, files=[*files, *(data.files or ())])

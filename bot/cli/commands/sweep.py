@@ -7,8 +7,8 @@ import typer
 
 from bot.cli.data_options import DataOptions
 from bot.cli.groups import with_groups
-from bot.cli.options import Json, SettingOptions, out_option
-from bot.cli.output import console, print_json, print_notes, progress_bar
+from bot.cli.options import Json, TradingOptions, out_option
+from bot.cli.output import console, print_json, print_notes, prints_aside, progress_bar
 from bot.cli.parallel import WorkerCount, open_workers
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def register(app: typer.Typer) -> None:
 @with_groups
 def sweep(
     data: DataOptions,
-    options: SettingOptions,
+    options: TradingOptions,
     grid: Annotated[
         list[str] | None,
         typer.Option(
@@ -37,7 +37,22 @@ def sweep(
     sample: Annotated[
         int | None, typer.Option(metavar="N", help="Try only N of the settings, drawn at random.")
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Decides what --sample draws.")] = 0,
+    search: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Let Optuna choose N trials on the first two thirds, and judge on the rest.",
+        ),
+    ] = None,
+    objective: Annotated[
+        str,
+        typer.Option(
+            metavar="FIGURE",
+            help="What ranks the settings: sharpe, sortino, calmar, cagr, net_profit, "
+            "profit_factor, expectancy or win_rate.",
+        ),
+    ] = "sharpe",
+    seed: Annotated[int, typer.Option(metavar="N", help="Decides --sample and --search.")] = 0,
     folds: Annotated[
         int, typer.Option(metavar="N", help="How often walk-forward selection chooses anew.")
     ] = 10,
@@ -49,17 +64,22 @@ def sweep(
 ) -> None:
     """Backtest many settings, and say whether the best is more than luck."""
     folder = out or (None if as_json else DEFAULT_FOLDER)
-    with open_workers(worker_count) as workers, progress_bar() as progress:
+    with open_workers(worker_count) as workers, prints_aside(as_json), progress_bar() as progress:
         import backtests
         from backtests.reports.sweep.files import result_rows, summary_content
+        from forecasting.errors import InputError
 
+        if sample is not None and search is not None:
+            raise InputError("Give --sample or --search, not both.")
         result = backtests.sweep(
-            backtests.Grid.parse(grid or [], sample, seed),
+            backtests.Grid.parse(grid or [], sample if search is None else 1, seed),
             options.tables(data),
             folder=folder,
             folds=folds,
             workers=workers,
             progress=progress,
+            search=search,
+            objective=objective.strip().lower().replace("-", "_"),
         )
         if folder is not None:
             progress("Writing the report", 0, 1)
@@ -89,9 +109,10 @@ def _print_summary(result: "SweepFindings", folder: Path) -> None:
     for row in rows:
         leaders.add_row(*row)
     screen.print(leaders, "", sep="\n")
-    if result.evidence is not None:
+    found = words.tests(result.evidence) if result.evidence else words.held_out_figures(result)
+    if found:
         tests = Table("", Column(justify="right"), box=None, pad_edge=False, show_header=False)
-        for name, value, _ in words.tests(result.evidence):
+        for name, value, *_ in found:
             tests.add_row(name, value)
         screen.print(tests, "", sep="\n")
     screen.print(result.verdict.headline, style="bold")

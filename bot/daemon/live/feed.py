@@ -67,7 +67,12 @@ class LiveFeed:
         self._clock = VenueClock(self._venue, instruments[0], self._length)
         self._sources = [Source(self._venue, one, self._length, self._warn) for one in instruments]
         self._pricer = Pricer(costs, self._settings.account.currency, self._length)
+        blank = Bars.from_closes(np.empty(0, np.int64), [], self._length)
+        self._markets = [Market(one, replace(blank, closes_only=False)) for one in instruments]
         return costs
+
+    def markets(self) -> Sequence[Market]:
+        return self._markets
 
     def poll(self, standing: Standing) -> Iterator[Event]:
         errors, self._quotes, self._conversions = self.errors, {}, {}
@@ -91,21 +96,21 @@ class LiveFeed:
         return warnings
 
     def _new_bars(self, state: State) -> Iterator[Event]:
-        model = self._settings.model
+        settings = self._settings
         if any(0 <= self._overdue(track) < _SETTLING for track in state.tracks):
             time.sleep(min(self._poll, _SETTLING / SECOND))
         errors = self.errors
         fresh = {k: bars for k, track in enumerate(state.tracks) if (bars := self._fetch(k, track))}
-        if model.uses_others and self.errors > errors:
+        if settings.uses_others and self.errors > errors:
             return
-        histories = with_series(fresh, state.tracks, related=model.uses_others)
+        histories = with_series(fresh, state.tracks, related=settings.uses_others)
         # Bars up to this time can no longer be decided on.
         past = self._since - 2 * self._length if state.closed is None else state.closed
         learnt: list[History] = []
         steps: dict[int, list[History]] = {}
         for history in histories:
             late = int(np.searchsorted(history.bars.times, past, "right"))
-            first = min(max(late, model.warmup - 1 - history.series.first), len(history.bars))
+            first = min(max(late, settings.warmup - 1 - history.series.first), len(history.bars))
             learnt += [part_of(history, 0, first)] if first else []
             if first < len(history.bars) and self._convert(history.k, history.bars.times[first]):
                 for row in range(first, len(history.bars)):
@@ -122,9 +127,9 @@ class LiveFeed:
                 yield closing
 
     def _fetch(self, k: int, track: Track) -> Bars | None:
-        source, model = self._sources[k], self._settings.model
+        source, settings = self._sources[k], self._settings
         if track.time is None:
-            count = max(model.warmup, model.lookback or _UNBOUNDED_BARS) + _SPARE_BARS
+            count = max(settings.warmup, settings.lookback or _UNBOUNDED_BARS) + _SPARE_BARS
             earlier = self._files[k].bars if self._files else None
             return self._attempt(k, partial(source.first_bars, self._now, count, earlier))
         # A look just before the close lets the source tell a frozen candle from a finished one.
@@ -139,7 +144,7 @@ class LiveFeed:
         if self._is_prompt(start):
             asked = {bar.k: self._quote(bar.k, start, bar.bars.close[0]) for bar in bars}
             quotes = {k: quote for k, quote in asked.items() if quote}
-            warm = self._settings.model.warmup - 1
+            warm = self._settings.warmup - 1
             expected = {
                 k
                 for k, track in enumerate(state.tracks)
@@ -248,7 +253,7 @@ class LiveFeed:
         return f"The feed is stale: {'; '.join(lines)}." if lines else ""
 
     def _warn_if_cold(self, state: State, learnt: Sequence[int]) -> None:
-        warmup = self._settings.model.warmup
+        warmup = self._settings.warmup
         for k in learnt:
             if state.tracks[k].place < warmup - 1:
                 self._warn(

@@ -2,14 +2,22 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from backtests.clock import HOUR
 from backtests.costs.model import CostModel
-from backtests.data.bars import Market
+from backtests.data.bars import Bars, Market
 from backtests.data.rates import Rates
 from backtests.data.timeframes import parse_timeframe, timeframe_name
 from backtests.settings import Settings
-from backtests.simulation.preparation import MAX_INSTRUMENTS
-from bot.daemon.identity import continued
+from backtests.signals import check_rule, needs_checking
+from backtests.simulation.preparation import (
+    MAX_INSTRUMENTS,
+    History,
+    check_strategy_settings,
+    prepare,
+)
+from bot.daemon.identity import continued, stored_settings
 from bot.daemon.live.clock import VenueClock
 from bot.store.documents import Listing, Profile
 from bot.venues import Venue
@@ -18,6 +26,7 @@ from strategies.instruments.instrument import Instrument
 
 DEFAULT_INSTRUMENTS = ("EUR/USD", "GBP/USD", "USD/CHF", "BTC/USD")
 _HUBS = ("USD", "EUR", "BTC")
+_TRIAL_BARS = 1000
 
 
 def warm_up_files(settings: Settings) -> list[Market]:
@@ -45,6 +54,7 @@ def live_profile(
     going_on = stored if stored is not None and stored.is_live else None
     timeframe = _timeframe(settings, files, going_on.timeframe if going_on else HOUR)
     venue.timeframe_key(timeframe)
+    check_strategy_settings(settings, timeframe)
     given = [market.instrument for market in files] or [
         Instrument.parse(name) for name in settings.data.instruments
     ]
@@ -66,8 +76,9 @@ def live_profile(
             if (symbol := venue.symbol(instrument)) != str(instrument):
                 notes.append(f"{venue.name} has no {instrument}, so {symbol} stands in for it.")
             conversion_pairs(venue, instrument, settings.account.currency)
-        if settings.model.uses_others and len(instruments) < 2:
+        if settings.uses_others and len(instruments) < 2:
             raise InputError("This model reads several series. Give --instrument twice or more.")
+        _try_rule(settings, timeframe)
         since = VenueClock(venue, instruments[0], timeframe).read()
     return Profile(
         feed=venue.name,
@@ -77,12 +88,13 @@ def live_profile(
         migrated_at=stored.migrated_at if stored else None,
         since=since,
         notes=notes,
+        code=settings.strategy.digest if settings.strategy else "",
     )
 
 
 def stored_costs(profile: Profile, rates: Rates | None) -> list[CostModel]:
     """A live account's instruments and costs. What an exchange lists is a coin, if not known."""
-    settings = Settings.from_tables(profile.settings)
+    settings = stored_settings(profile)
     account = settings.account.model_copy(
         update={"asset_class": settings.account.asset_class or "crypto"}
     )
@@ -107,6 +119,20 @@ def conversion_pairs(venue: Venue, instrument: Instrument, currency: str) -> lis
         f"Profit on {instrument} is in {quote}, and {venue.name} has no pair that turns it into "
         f"{currency}. Set account.currency={quote}."
     )
+
+
+def _try_rule(settings: Settings, timeframe: int) -> None:
+    """A new account has no history yet, so a user's rule is checked on a random walk."""
+    if not needs_checking(settings):
+        return
+    steps = np.random.default_rng(0).normal(0, 0.001, (2, settings.warmup + _TRIAL_BARS))
+    times = np.arange(steps.shape[1]) * timeframe
+    markets = tuple(
+        Market(Instrument(base, "USD"), Bars.from_closes(times, np.exp(walk), timeframe))
+        for base, walk in zip(("EUR", "GBP"), steps.cumsum(axis=1), strict=True)
+    )
+    plain = Settings(settings.model, settings.rule)
+    check_rule(plain, prepare(plain, History(markets)).instruments)
 
 
 def _listed_pair(venue: Venue, one: str, other: str) -> Instrument | None:

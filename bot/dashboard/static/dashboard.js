@@ -152,6 +152,7 @@ function show(view) {
   const {status} = view, held = status.positions[view.instrument];
   // Shown first, since a chart takes its width from the page.
   Object.assign(byId("account"), {hidden: false, className: ""});
+  byId("forecasts").hidden = !view.has_forecasts;
   update("banner", bannerOf(status), showBanner);
   update("figures", {...status, health: null}, showFigures);
   update("positions", status.positions, showPositions);

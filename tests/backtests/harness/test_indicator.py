@@ -83,7 +83,7 @@ def test_times_survive_backtraders_day_numbers():
 
 
 def test_the_example_strategy_trades(capsys):
-    names = runpy.run_path(str(Path(__file__).parents[3] / "examples/own_strategy.py"))
+    names = runpy.run_path(str(Path(__file__).parents[3] / "examples/own_cerebro.py"))
     assert names["cerebro"].broker.getvalue() != 10_000
     assert "Next close" in capsys.readouterr().out
 
@@ -108,7 +108,7 @@ def test_the_warm_up_never_shows_a_later_density(mode):
         run_early_reader(mode)
 
 
-@pytest.mark.parametrize("wrong", [{"coverage": 90}, {"model": "r"}, {"rule": CostAwareRule()}])
+@pytest.mark.parametrize("wrong", [{"coverage": 90}, {"model": 5}, {"rule": CostAwareRule()}])
 def test_a_wrong_parameter_is_named(wrong):
     with pytest.raises(InputError, match=f"{next(iter(wrong))} must"):
         run_early_reader({}, **wrong)

@@ -1,4 +1,4 @@
-"""Orders get a type and a status, and an order may have several fills."""
+"""Orders get a type and a status, and an order may have several fills. Strategies get a journal."""
 
 import json
 from bisect import bisect_left
@@ -11,7 +11,8 @@ revision = "r0002"
 down_revision = "r0001"
 
 _NEVER = 2**63 - 1
-_UNSET = "limit_price stop_price trail parent offset oco"
+_UNSET = "limit_price stop_price trail trail_share parent offset oco"
+_OFF = "closes_position held by_bars"
 
 
 def upgrade() -> None:
@@ -24,9 +25,10 @@ def upgrade() -> None:
         sa.Column("id", sa.BigInteger, primary_key=True, autoincrement=False),
         *_required(sa.Integer, "instrument"),
         *_required(sa.BigInteger, "time parent oco active_from expires"),
-        *_required(sa.Double, "units filled limit_price stop_price trail offset max_spread"),
+        *_required(sa.Double, "units filled limit_price stop_price trail trail_share offset"),
+        *_required(sa.Double, "max_spread"),
         *_required(sa.Text, "type status cause"),
-        *_required(sa.Boolean, "closes_position held"),
+        *_required(sa.Boolean, "closes_position held by_bars"),
     )
     op.create_index("orders_by_status", "orders", ["status"])
     fills = op.create_table(
@@ -34,8 +36,11 @@ def upgrade() -> None:
         sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
         *_required(sa.Integer, "instrument step"),
         *_required(sa.BigInteger, "order_id time moment"),
-        *_required(sa.Double, "units price spread rate cost"),
+        *_required(sa.Double, "units price spread rate cost swap"),
     )
+    op.add_column("bars", sa.Column("volume", sa.Double))
+    step = sa.Column("step", sa.Integer, primary_key=True, autoincrement=False)
+    op.create_table("journal", step, *_required(sa.Text, "content"))
     if (text := connection.scalar(sa.text("SELECT state FROM account"))) is None:
         return
     state = json.loads(text)
@@ -57,7 +62,7 @@ def _orders(
     waiting = {track["order"]["id"]: track for track in state["tracks"] if track["order"]}
     widest = profile["settings"]["guards"].get("max_spread_bp", 0) / 10_000
     for row in rows:
-        row |= dict.fromkeys(_UNSET.split(), 0) | {"closes_position": False, "held": False}
+        row |= dict.fromkeys(_UNSET.split(), 0) | dict.fromkeys(_OFF.split(), False)
         row |= {"type": "market", "active_from": row["time"], "expires": _NEVER, "max_spread": 0}
         row["status"] = "filled" if row["id"] in filled else "cancelled"
         row["filled"] = row["units"] if row["id"] in filled else 0
@@ -81,7 +86,7 @@ def _fills(rows: list[dict[str, Any]], state: Any) -> list[dict[str, Any]]:
     for number, row in enumerate(rows, 1):
         latest = state["account"]["positions"][row["instrument"]]["rate"]
         row["rate"] = rates.get((row["instrument"], row["time"]), latest)
-        row["id"], row["step"] = number, bisect_left(closes, row["time"])
+        row["id"], row["step"], row["swap"] = number, bisect_left(closes, row["time"]), 0.0
     return rows
 
 
