@@ -154,7 +154,7 @@ class Trader:
         known = {number for number, *_ in self.blotter.states()}
         self.blotter.reserve(int(self.blotter.counts.max()) + 1 + ORDERS_A_CLOSE)
         _flatten(self.arrays, step, time)
-        return [(n, k, units) for n, k, _, units in self.blotter.states() if n not in known]
+        return [(n, k, units) for n, k, _, units, _ in self.blotter.states() if n not in known]
 
     def state(self) -> dict[str, Any]:
         """All but the orders, as plain values by name."""

@@ -133,12 +133,12 @@ class HarnessBroker(bt.BrokerBase):
             self.cancel(other)
         return True
 
-    def follow(self, owner: Any, number: int, k: int, units: float) -> None:
+    def follow(self, owner: Any, number: int, k: int, units: float, is_exit: bool = False) -> None:
         """Show the strategy an order that the trader has placed for it."""
         terms = {"owner": owner, "data": self._feeds.traded[k], "size": abs(units)}
         order = (BuyOrder if units > 0 else SellOrder).make(terms)
         order.number, order.status, self._working[number] = number, order.Accepted, order
-        order.is_followed = True
+        order.is_exit = is_exit
 
     def hear(self, owner: Any, news: News | None) -> None:
         """Turn what has happened since the last close into notifications."""
@@ -245,8 +245,7 @@ class HarnessBroker(bt.BrokerBase):
         number, units, price, fee, rate = fill
         order = self._working.get(number) or self._cancelled[number]
         position, remaining = self.positions[order.data], order.executed.remsize
-        if order.is_followed and abs(position.size + units) <= ROUNDING * abs(units):
-            # A rule's exit takes whatever the position has become.
+        if order.is_exit:
             remaining = order.executed.remsize = units
         if abs(remaining - units) <= ROUNDING * abs(units):
             units = remaining

@@ -43,7 +43,9 @@ class SimulatedDesk:
         ]
         self._reported = simulation.filled
         ended = [
-            (number, status) for number, _, status, _ in trader.blotter.states() if status > _FILLED
+            (number, status)
+            for number, _, status, *_ in trader.blotter.states()
+            if status > _FILLED
         ]
         trader.blotter.prune()
         return News(

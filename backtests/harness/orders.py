@@ -31,10 +31,10 @@ _DEFAULTS = dict(bt.Order.params._getitems())
 class Order(bt.Order):
     """`number` is its id at the broker, once it has one. `group` is its one-cancels-other group.
 
-    One that `is_followed` was placed by the trader, and not by the strategy.
+    One that `is_exit`, as a rule's stop is, takes whatever the position has become.
     """
 
-    number, is_followed = 0, False
+    number, is_exit = 0, False
 
     @classmethod
     def make(cls, terms: dict[str, Any]) -> Self:

@@ -14,6 +14,7 @@ from backtests.settings import Settings
 from backtests.simulation.engine import BROKER, TRADER, Simulation
 from backtests.simulation.replay import Replay
 from backtests.simulation.trading import Trading
+from strategies.orders.blotter import OrderState
 from strategies.orders.order import OrderStatus
 from strategies.targets import Stakes
 from strategies.trader import Trader
@@ -25,13 +26,13 @@ _NEW = OrderStatus.NEW.value
 class RuleStrategy(bt.Strategy):
     """At each close, lets the trader decide, and follows its orders."""
 
-    def __init__(self, close: Callable[[], list[tuple[int, int, int, float]]]) -> None:
+    def __init__(self, close: Callable[[], list[OrderState]]) -> None:
         self._close = close
 
     def next(self) -> None:
-        for number, k, status, units in self._close():
+        for number, k, status, units, is_exit in self._close():
             if status == _NEW:
-                self.broker.follow(self, number, k, units)
+                self.broker.follow(self, number, k, units, bool(is_exit))
 
     def prenext(self) -> None:
         """Trade the instruments that have begun, without waiting for the others."""
@@ -48,7 +49,7 @@ def run_backtrader(
     simulation = Simulation(replay, trader, stakes)
     desk = SimulatedDesk(simulation)
 
-    def close() -> list[tuple[int, int, int, float]]:
+    def close() -> list[OrderState]:
         simulation.take(desk.step, TRADER)
         return trader.blotter.states()
 

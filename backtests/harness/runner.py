@@ -54,6 +54,7 @@ class Runner(bt.Cerebro):
 
     def start(self, kind: Any, arguments: Mapping[str, Any]) -> None:
         self._name, self._broker.time = kind.__name__, 0
+        self._is_ours = kind.__module__.startswith("backtests.harness.")
         self._init_stcount()
         with self._explaining():
             for name in _CHEATS:
@@ -201,7 +202,7 @@ class Runner(bt.Cerebro):
             raise self._explained(self._watch.fault)
 
     def _explained(self, error: BaseException) -> Exception:
-        if isinstance(error, MemoryError):
+        if isinstance(error, Exception) and (self._is_ours or isinstance(error, MemoryError)):
             return error
         when = f" at the bar of {iso(self._broker.time)}" if self._broker.time else ""
         cause = describe_error(self._watch.fault or error)

@@ -111,7 +111,8 @@ def _is_active_exit(order: Record) -> bool:
 def _activate(child: Record, parent: Record, listing: Record) -> None:
     child.active_from = listing.moment + child.by_bars
     # Only after a stop entry is a bar's extreme on the far side sure to lie ahead.
-    child.fresh = parent.type == OrderType.LIMIT.value or parent.type == OrderType.STOP_LIMIT.value
+    is_limit = parent.type == OrderType.LIMIT.value or parent.type == OrderType.STOP_LIMIT.value
+    child.fresh = is_limit or listing.closes_only != 0
     if child.offset > 0 and not child.by_bars:
         half = listing.spread / 2 if parent.units > 0 else -listing.spread / 2
         anchor(child, listing.middle + half, listing.tick)

@@ -78,7 +78,7 @@ def match(
             bar = _bar_of(quotes, row, listing.closes_only)
             filled = _match_range(listing, orders, count, bar, fills, filled)
             _expire(orders, count, quotes.end[row])
-        if working and _any_by_bars(orders, count):
+        if working and _any_wants_close(orders, count):
             close = (quotes.end[row], quotes.close[row], quotes.close_spread[row])
             filled = _match_close(
                 listing, orders, count, close, quotes.close_rate[row], fills, filled
@@ -274,7 +274,7 @@ def _next_reached(listing: Record, orders: Records, count: int, bar: _Bar, by_cl
         if not (rests and is_live(order)):
             continue
         side, is_stop = (1.0 if order.units > 0 else -1.0), _is_stop(order)
-        if by_close or (order.fresh and not is_stop):
+        if by_close or (listing.closes_only if is_stop else order.fresh):
             price = bar.close + side * bar.close_spread / 2
         elif is_stop:
             price = bar.ask_high if side > 0 else bar.bid_low
@@ -322,11 +322,11 @@ def _trail_by_range(listing: Record, orders: Records, count: int, bar: _Bar) -> 
 
 
 @inlined
-def _any_by_bars(orders: Records, count: int) -> bool:
+def _any_wants_close(orders: Records, count: int) -> bool:
     found = False
     for place in range(count):
         order: Record = orders[place]
-        found |= order.by_bars != 0
+        found |= order.by_bars != 0 or order.type == OrderType.MARKET_ON_CLOSE.value
     return found
 
 

@@ -1,7 +1,7 @@
 """The headline figures of a run."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -49,30 +49,35 @@ class Summary:
     longest_drawdown_days: float = 0.0
 
     @classmethod
-    def of_trading(cls, times: Ints, trading: Trading, capital: float) -> Self:
-        equity, costs, positions = trading.equity, trading.costs.total, trading.positions
+    def of(cls, times: Ints, equity: Floats, capital: float, orders: int, costs: float) -> Self:
+        """The figures that the equity alone gives."""
         final = float(equity[-1]) if len(equity) else capital
         yearly = math.sqrt(bars_per_year(times))
         sharpe, sortino = _ratios_a_bar(equity)
         deepest, longest = _drawdown_extremes(equity, times)
         cagr = _growth_a_year(final / capital, times)
-        held = positions if positions.shape[1] == 1 else positions.any(axis=1)
         return cls(
             bars=len(times),
-            orders=trading.orders,
+            orders=orders,
             final_equity=final,
             gross_profit=final - capital + costs,
             costs=costs,
             net_profit=final - capital,
             sharpe=sharpe * yearly,
             max_drawdown=deepest,
-            **vars(TradeFigures.of(round_trips(trading.fills, positions.shape[1])["profit"])),
             cagr=cagr,
             sortino=None if math.isnan(sortino) else sortino * yearly,
             calmar=cagr / deepest if cagr is not None and deepest else None,
-            exposure=int(np.count_nonzero(held != 0)) / max(len(times), 1),
             longest_drawdown_days=longest / DAY,
         )
+
+    @classmethod
+    def of_trading(cls, times: Ints, trading: Trading, capital: float) -> Self:
+        summary = cls.of(times, trading.equity, capital, trading.orders, trading.costs.total)
+        held = trading.positions != 0
+        trades = TradeFigures.of(round_trips(trading.fills, held.shape[1])["profit"])
+        exposed = int(np.count_nonzero(held if held.shape[1] == 1 else held.any(axis=1)))
+        return replace(summary, **vars(trades), exposure=exposed / max(len(times), 1))
 
 
 def bars_per_year(times: Ints) -> float:

@@ -28,8 +28,8 @@ class Group:
     bins: int
     forecast_seconds: float
     sequential: bool
-    has_strategy: bool = False
     rows: dict[int, int] = field(default_factory=dict)
+    has_strategy: bool = False
 
     @property
     def kinds(self) -> list[int]:

@@ -12,7 +12,9 @@ from strategies.orders.order import ORDER, Order, OrderStatus
 from strategies.records import Record
 
 _FIRST_CAPACITY = 16
-_STATE = itemgetter(*map((ORDER.names or ()).index, ("id", "instrument", "status", "units")))
+_STATE_FIELDS = ("id", "instrument", "status", "units", "closes_position")
+_STATE = itemgetter(*map((ORDER.names or ()).index, _STATE_FIELDS))
+OrderState = tuple[int, int, int, float, int]
 
 
 class Blotter:
@@ -31,8 +33,8 @@ class Blotter:
             for place in range(count):
                 yield self.orders[k, place]
 
-    def states(self) -> list[tuple[int, int, int, float]]:
-        """Each order's id, instrument, status and units, far sooner than whole orders."""
+    def states(self) -> list[OrderState]:
+        """Far sooner than whole orders."""
         return [
             _STATE(fields)
             for k, count in enumerate(self.counts.tolist())

@@ -227,7 +227,8 @@ class DailyFilter(bt.Strategy):
     """Needs a second feed of daily bars."""
 
     def __init__(self):
-        self.is_up = self.data0.close > bt.ind.Highest(self.data1.close, period=1)()
+        days = self.getdatabyname("EUR/USD 1d")
+        self.is_up = self.data0.close > bt.ind.SMA(days, period=2).sma()
 
     def next(self):
         self.order_target_size(target=1000 if self.is_up[0] else -1000)

@@ -21,7 +21,7 @@ class Flipping(bt.Strategy):
 def opened(page, result, tmp_path):
     (tmp_path / "report.html").write_text(report_page(result).html(), "utf-8")
     page.goto((tmp_path / "report.html").as_uri())
-    page.wait_for_function("document.querySelector('[name=trade]').onchange")
+    page.wait_for_function("document.querySelector('[name=trade]').onchange !== null")
     return page
 
 
@@ -39,7 +39,10 @@ def test_a_trade_is_shown_with_its_candles_its_stop_and_the_indicators(browser_p
     assert f"Profit {table['profit'][worst]:+.2f} USD" in page.inner_text(".caption")
     candles = drawn["candlestick"]
     assert candles["high"] == pytest.approx(market.bars.high[list(map(int, candles["x"]))])
-    assert pytest.approx(table["exit_price"][worst], abs=1e-5) in drawn["Stop"]["y"]
+    stopped = result.trading.fills["step"][result.round_trips["last"][worst]]
+    level = drawn["Stop"]["y"][drawn["Stop"]["x"].index(stopped)]
+    # The worst trade's stop fills at its price, or beyond it after a gap.
+    assert 0 <= table["units"][worst] * (level - table["exit_price"][worst]) + 0.01 < 10
     assert {"ATR (14)", "Limit", "Units held", "Exit"} <= drawn.keys()
 
 
@@ -56,6 +59,7 @@ def test_one_of_forty_thousand_trades_can_be_reached(browser_page, tmp_path):
         in page.inner_text(".caption")
     )
     before = len(traces(page)["candlestick"]["x"])
+    page.locator(".candles .plot").scroll_into_view_if_needed()
     box = page.locator(".candles .nsewdrag").first.bounding_box()
     page.mouse.move(box["x"] + box["width"] * 0.4, box["y"] + 20)
     page.mouse.down()

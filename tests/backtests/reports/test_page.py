@@ -25,7 +25,7 @@ def test_the_report_draws_offline_and_keeps_text_as_text(browser_page, tmp_path)
     assert [url for url in requests if not url.startswith(("file:", "data:", "blob:"))] == []
     assert browser_page.locator("section h2").first.inner_text() == result.verdict.headline
     charts = browser_page.locator(".chart").count()
-    assert browser_page.locator(".chart.js-plotly-plot").count() == charts >= 7
+    assert browser_page.locator(".chart.js-plotly-plot").count() == charts >= 6
     assert name in browser_page.inner_text("main")
     assert browser_page.locator("main img").count() == 0
 

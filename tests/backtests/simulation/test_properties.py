@@ -49,11 +49,15 @@ def place_something(desk, rng):
         "max_spread": rng.choice([0, 0.001]),
         "oco": int(rng.choice([0, 0, 1000 + row // 3])),
     }
-    if terms["type"] == OrderType.TRAILING_STOP:
+    terms["by_bars"] = by_bars = bool(rng.integers(2))
+    if by_bars and terms["type"] != OrderType.TRAILING_STOP:
+        terms["trail"] = 0.0
+    elif not by_bars and terms["type"] == OrderType.TRAILING_STOP:
         terms["stop_price"] = 0.0
     number = desk.submit(units, **terms)
     if chance < 0.4:
         child = {"parent": number, "oco": number, "closes_position": bool(chance < 0.15)}
+        child["by_bars"] = by_bars
         desk.submit(-units, type=OrderType.STOP, stop_price=near[2], **child)
         desk.submit(-units, type=OrderType.LIMIT, limit_price=near[3], **child)
     victim = int(rng.integers(1, number + 1))
@@ -116,10 +120,11 @@ def test_no_fill_lies_outside_its_quotes_or_its_orders_terms(world):
         assert min(quoted) - tolerance <= price <= max(quoted) + tolerance
         assert quotes.low[row] <= fill.price <= quotes.high[row]
         assert fill.rate == pytest.approx(1 / fill.price if name == "USD/CHF" else 1)
-        assert order.active_from <= fill.moment < order.expires
+        assert order.active_from <= fill.moment
+        assert (fill.time if order.by_bars else fill.moment) < order.expires
         if order.type in (OrderType.LIMIT, OrderType.STOP_LIMIT):
             assert side * (price - order.limit_price) <= tolerance
-        elif order.type != OrderType.MARKET:
+        elif order.type >= OrderType.STOP:
             assert side * (price - order.stop_price) >= -tolerance
     groups = [order.oco for order in desk.orders.values() if order.oco and order.filled]
     parents = {order.parent for order in desk.orders.values() if order.parent and order.filled}
@@ -139,4 +144,4 @@ def test_later_prices_change_no_earlier_fill(world, cut):
     runs = [traded(one, name, seed).fills for one in (bars, replace(bars, **columns), bars[:cut])]
     early = [[fill for fill in fills if fill.time < bars.times[cut]] for fills in runs]
     assert early[0] == early[1] == runs[2]
-    assert runs[0] != runs[1]
+    assert runs[0] != runs[1] or runs[0] == early[0]

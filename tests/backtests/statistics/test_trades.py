@@ -47,7 +47,8 @@ def test_the_trades_add_up_to_the_profit_with_every_cost_and_swap(kind):
     class Ending(kind):
         def next(self):
             if len(self) < 690:
-                return super().next()
+                super().next()
+                return
             for order in self.broker.get_orders_open():
                 self.cancel(order)
             for data in self.datas:

@@ -165,7 +165,7 @@ def test_too_little_evidence_is_said_so(count, size, finding):
 
 
 def test_an_account_that_dwindles_to_nothing_never_wins():
-    tables = {"data": {"instruments": ["EUR/USD"], "to": "2010"}}
+    tables = {"data": {"instruments": ["EUR/USD"], "to": "2011"}}
     result = sweep({"rule.hold": [1, 5]}, tables)
     assert 0 < result.summary(1).final_equity < 0.5
     assert (result.ruined.tolist(), result.winner.row) == ([False, True], 0)

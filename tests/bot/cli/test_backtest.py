@@ -95,7 +95,7 @@ def test_a_failed_run_leaves_the_earlier_files_whole(entropip, prices):
     before = {path: path.read_bytes() for path in Path("run").iterdir()}
     assert entropip("backtest", "--data", prices, "--out", "run", "--to", "2024-01-05").status == 2
     assert {path: path.read_bytes() for path in Path("run").iterdir()} == before
-    assert len(before) == 6
+    assert len(before) == 7
 
 
 @pytest.mark.parametrize("fault", ["a file that cannot be replaced", "a full disk"])

@@ -82,7 +82,7 @@ def test_params_are_settings_and_the_written_file_repeats_the_run(entropip, fold
         ("bot.py", ("--engine", "fast"), "The fast engine runs rules only"),
         ("bot.py", ("--set", "rule.stop_loss_pips=5"), "A strategy places its own exits"),
         ("bot.py", ("--resample", "90m"), "must be a multiple of 1h"),
-        ("bot.py:Mien", (), "Did you mean 'Mine'?"),
+        ("bot.py:Mien", (), "it has no 'Mien'. Known: Mine."),
         ("missing.py:Mine", (), "No such file"),
         ("strategies/sizes.py", (), "It defines: none"),
         ("pathlib:Path", (), "must be a subclass of backtrader.Strategy"),
