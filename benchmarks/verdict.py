@@ -15,6 +15,12 @@ TABLES = {
     "costs": {"profile": "none"},
 }
 AXES = {"rule.threshold": [0, 1, 2, 4], "rule.neighbourhood": [0.2, 0.6], "rule.hold": [1, 5, 25]}
+SPACE = {
+    "rule.threshold": range(5),
+    "rule.neighbourhood": [0.2, 0.4, 0.6],
+    "rule.hold": range(1, 40),
+}
+TRIALS = 30
 
 
 def prices(seed: int, momentum: float) -> Market:
@@ -32,8 +38,11 @@ def prices(seed: int, momentum: float) -> Market:
     return Market(Instrument.parse("EUR/USD"), bars)
 
 
-def share_with_edge(count: int, momentum: float) -> str:
-    results = (sweep(AXES, TABLES, [prices(seed, momentum)]) for seed in range(count))
+def share_with_edge(count: int, momentum: float, search: int | None = None) -> str:
+    axes = SPACE if search else AXES
+    results = (
+        sweep(axes, TABLES, [prices(seed, momentum)], search=search) for seed in range(count)
+    )
     share = np.mean([result.verdict.finding == "possible edge" for result in results])
     return f"{share:.1%} ± {np.sqrt(share * (1 - share) / count):.1%}"
 
@@ -43,6 +52,9 @@ def main() -> None:
     for momentum in (0.1, 0.2, 0.3):
         what = f"Edges found in {PLANTED} series with autocorrelation {momentum}"
         show(what, share_with_edge(PLANTED, momentum))
+    claimed = share_with_edge(WALKS, 0.0, TRIALS)
+    show(f"Edges that a search of {TRIALS} claims on {WALKS} random walks", claimed, "5% at most")
+    show("Edges that it finds with autocorrelation 0.3", share_with_edge(PLANTED, 0.3, TRIALS))
 
 
 if __name__ == "__main__":

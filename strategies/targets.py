@@ -34,9 +34,9 @@ class Stakes(NamedTuple):
 
 
 @inlined
-def has_stakes(stakes: Stakes, row: int) -> bool:
+def has_stakes(stakes: Stakes, row: int, count: int) -> bool:
     found = False
-    for k in range(stakes.stake.shape[1]):
+    for k in range(count):
         found |= stakes.stake[row, k] != 0
     return found
 

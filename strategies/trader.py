@@ -78,7 +78,7 @@ class Trader:
         portfolio, blotter = self.portfolio, self.blotter
         return (
             *(portfolio.account, portfolio.positions, self.risk, self._policy),
-            *(self._targets, self._held, blotter.orders, blotter.counts),
+            *(self._targets, self._held, blotter.orders, blotter.counts, ()),
         )
 
     @property

@@ -19,7 +19,7 @@ from strategies.orders.fill import FILL
 from strategies.orders.order import OrderStatus
 from strategies.portfolio.accounting import apply_financing, total_costs
 from strategies.records import Record
-from strategies.steps import TraderState, has_news, is_at_rest, on_close, on_fill
+from strategies.steps import TraderState, has_news, is_at_rest, on_close, on_fill, width
 from strategies.targets import Stakes, has_stakes
 from strategies.trader import Trader
 
@@ -60,7 +60,7 @@ class Simulation:
 
     def take(self, step: int, turns: int) -> bool:
         """Take those turns of one step. Returns whether the trader then `has_news`."""
-        if self._state[-2] is not self.trader.blotter.orders:
+        if self._state[-3] is not self.trader.blotter.orders:
             self._make_room()
         arguments = self._arguments(step, step + 1, turns)
         self._one_step = self._one_step or bound(_run, *arguments)
@@ -87,7 +87,7 @@ class Simulation:
             fills = np.empty(needed + len(self.fills) // 2, FILL)
             fills[: self.filled] = self.fills[: self.filled]
             self.fills = fills
-        self._state = self.trader.arrays
+        self._state = (*self.trader.arrays[:-1], (1,) * (len(blotter.counts) == 1))
 
 
 def run_fast(
@@ -125,14 +125,14 @@ def _run(
     resting = False
     for step in range(first, stop):
         # The last step is always taken, which leaves the state as if none had been skipped.
-        resting = resting and step + 1 < stop and not has_stakes(stakes, step)
+        resting = resting and step + 1 < stop and not has_stakes(stakes, step, width(state))
         if resting:
             equity[step], paid[step] = equity[step - 1], paid[step - 1]
-            for k in range(len(listings)):
+            for k in range(width(state)):
                 units[step, k] = 0.0
             continue
         if turns & BROKER:
-            for k in range(len(listings)):
+            for k in range(width(state)):
                 span = rows[step, k], rows[step + 1, k]
                 filled = _pass(state, listings[k], k, quotes, swaps, span, fills, filled, step)
                 if len(levels) and state.counts[k]:
@@ -140,7 +140,7 @@ def _run(
         if turns & TRADER:
             longest = on_close(state, panel, stakes, step, step, times[step])
             equity[step], paid[step] = account.equity, total_costs(account)
-            for k in range(len(listings)):
+            for k in range(width(state)):
                 position: Record = state.positions[k]
                 units[step, k] = position.units
             lacks_fills = filled + 2 * state.orders.size > len(fills)

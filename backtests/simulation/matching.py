@@ -55,21 +55,29 @@ def match(
     orders that rested at the broker.
     """
     orders, count, charge = blotter[k], counts[k], 0.0
+    swap: Record = swaps[listing.next_swap]
+    if stop > first and swap.time > quotes.end[stop - 1]:
+        # The usual bar, and most of a sweep's time: no rollover, and at most one plain order.
+        is_plain = count == 1 and not is_past and _is_plain(orders[0], quotes.start[first])
+        if is_plain:
+            order: Record = orders[0]
+            _move_to_open(listing, quotes, first)
+            record_fill(fills[filled], order, listing, order.units)
+        if is_plain or count == 0:
+            _note_close(listing, quotes, stop - 1)
+            return filled + count, 0.0
     working = count > 0 and _receive(orders, count)
     for row in range(first, stop):
-        swap: Record = swaps[listing.next_swap]
+        swap = swaps[listing.next_swap]
         if not working and swap.time > quotes.end[stop - 1]:
             break
         if swap.time <= quotes.start[row]:
             # A rollover at the very open comes before its fills.
             if row > first:
-                listing.last_price = quotes.close[row - 1]
-                listing.last_rate = quotes.close_rate[row - 1]
+                _note_close(listing, quotes, row - 1)
             charge += _roll_over(listing, swaps, quotes.start[row])
         if working:
-            listing.time, listing.moment = quotes.time[row], quotes.start[row]
-            listing.middle, listing.spread = quotes.open[row], quotes.open_spread[row]
-            listing.rate = quotes.open_rate[row]
+            _move_to_open(listing, quotes, row)
             filled, working = _match_price(listing, orders, count, fills, filled, 0, is_past)
         if listing.closes_only:
             # Here a stop fills at the close, so it has been held through the bar.
@@ -85,8 +93,28 @@ def match(
             )
         charge += _roll_over_within(listing, swaps, quotes, row)
     if stop > first:
-        listing.last_price, listing.last_rate = quotes.close[stop - 1], quotes.close_rate[stop - 1]
+        _note_close(listing, quotes, stop - 1)
     return filled, charge
+
+
+@inlined
+def _is_plain(order: Record, moment: int) -> bool:
+    """A new market order that the price of this moment fills whole."""
+    is_new = (order.type == OrderType.MARKET.value) & (order.status == OrderStatus.NEW.value)
+    is_free = (order.parent == 0) & (order.max_spread == 0) & (order.closes_position == 0)
+    return bool(is_new & is_free & (order.active_from <= moment) & (order.expires == NEVER))
+
+
+@inlined
+def _move_to_open(listing: Record, quotes: Quotes, row: int) -> None:
+    listing.time, listing.moment = quotes.time[row], quotes.start[row]
+    listing.middle, listing.spread = quotes.open[row], quotes.open_spread[row]
+    listing.rate = quotes.open_rate[row]
+
+
+@inlined
+def _note_close(listing: Record, quotes: Quotes, row: int) -> None:
+    listing.last_price, listing.last_rate = quotes.close[row], quotes.close_rate[row]
 
 
 @inlined
@@ -110,7 +138,7 @@ def _roll_over_within(listing: Record, swaps: Records, quotes: Quotes, row: int)
     swap: Record = swaps[listing.next_swap]
     if swap.time >= quotes.end[row]:
         return 0.0
-    listing.last_price, listing.last_rate = quotes.close[row], quotes.close_rate[row]
+    _note_close(listing, quotes, row)
     return _roll_over(listing, swaps, quotes.end[row] - 1)
 
 

@@ -14,8 +14,8 @@ from strategies.records import Record, layout
 # `units` are all that were entered, and negative for a short. The prices are the average middles.
 # `profit` is after `costs`, which include swaps. `first` and `last` are places among the fills.
 TRADE = layout("units entry_price exit_price profit costs", "first last instrument")
-# A trade so far, with the position and its average price.
-_OPEN = layout("units entry_value exit_value gross costs held entry", "first")
+# A trade so far, with the position and what that was bought for.
+_OPEN = layout("units entry_value exit_value gross costs held basis", "first")
 
 
 @dataclass(frozen=True)
@@ -65,25 +65,28 @@ def _match_up(fills: Records, opened: Records, trades: Records) -> int:
     for place in range(len(fills)):
         fill: Record = fills[place]
         trade: Record = opened[fill.instrument]
-        cost = (fill.spread_cost + fill.commission + fill.slippage) / abs(fill.units)
-        after, entering = units_after(trade.held, fill.units), fill.units
-        trade.costs += fill.swap
-        if trade.held * fill.units < 0:
-            closing = trade.held if trade.held * after <= 0 else -fill.units
-            trade.gross += closing * (fill.price - trade.entry) * fill.rate
-            trade.exit_value += closing * fill.price
-            trade.costs += abs(closing) * cost
-            entering = 0.0
-            if trade.held * after <= 0:
-                _finish(trades[count], trade, place, fill.instrument)
-                count, entering = count + 1, after
-        if entering != 0:
-            trade.first = place if trade.units == 0 else trade.first
-            trade.entry += (fill.price - trade.entry) * (entering / after)
-            trade.units += entering
-            trade.entry_value += entering * fill.price
-            trade.costs += abs(entering) * cost
+        cost, held = fill.spread_cost + fill.commission + fill.slippage, trade.held
+        after, entering = units_after(held, fill.units), fill.units
         trade.held = after
+        trade.costs += fill.swap + cost
+        if held * fill.units < 0:
+            is_over = held * after <= 0
+            closing = held if is_over else -fill.units
+            basis = trade.basis if is_over else trade.basis * (closing / held)
+            trade.gross += (closing * fill.price - basis) * fill.rate
+            trade.exit_value += closing * fill.price
+            trade.basis -= basis
+            if not is_over:
+                continue
+            # A reversal's cost is shared by units.
+            entering, later_cost = after, cost * (after / fill.units)
+            trade.costs -= later_cost
+            _finish(trades[count], trade, place, fill.instrument)
+            count, trade.costs = count + 1, later_cost
+        trade.first = place if trade.units == 0 else trade.first
+        trade.units += entering
+        trade.basis += entering * fill.price
+        trade.entry_value += entering * fill.price
     return count
 
 

@@ -45,10 +45,10 @@ def apply_financing(account: Record, charge: float) -> None:
 
 
 @inlined
-def revalue(account: Record, positions: Records) -> None:
+def revalue(account: Record, positions: Records, count: int) -> None:
     """Set the equity, with open profit converted at the last closes."""
     equity = account.cash
-    for k in range(len(positions)):
+    for k in range(count):
         position: Record = positions[k]
         equity += position.units * (position.mark - position.entry) * position.rate
     account.equity = equity

@@ -49,9 +49,9 @@ class PublishedRule(Rule):
         return change / densities.origin * BASIS_POINTS, mass
 
     def stakes(self, move_bp: Floats, mass: Floats) -> Floats:
-        large = np.abs(move_bp) >= self.threshold - ROUNDING
-        trades = large & (mass >= self.min_probability - TIE)
-        return np.where(trades, self.lot * move_bp * mass, 0.0)
+        moves, masses = np.broadcast_arrays(np.asarray(move_bp, float), np.asarray(mass, float))
+        limits = self.threshold - ROUNDING, self.min_probability - TIE
+        return _stakes(moves.ravel(), masses.ravel(), *limits, float(self.lot)).reshape(moves.shape)
 
     def explain(self, move_bp: float, mass: float, stake: float) -> str:
         if abs(move_bp) < self.threshold - ROUNDING:
@@ -59,6 +59,15 @@ class PublishedRule(Rule):
         if mass < self.min_probability - TIE:
             return f"The mass of {mass:.2f} is under the minimum of {self.min_probability:g}."
         return f"A move of {move_bp:+.2f} bp with a mass of {mass:.2f} stakes {stake:+,.2f}."
+
+
+@compiled
+def _stakes(moves: Floats, masses: Floats, least: float, least_mass: float, lot: float) -> Floats:
+    stakes = np.empty(len(moves))
+    for row in range(len(moves)):
+        trades = (abs(moves[row]) >= least) & (masses[row] >= least_mass)
+        stakes[row] = lot * moves[row] * masses[row] if trades else 0.0
+    return stakes
 
 
 @compiled

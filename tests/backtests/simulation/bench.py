@@ -78,5 +78,5 @@ class Bench:
     def equity(self):
         portfolio, row = self.trader.portfolio, self.row - 1
         portfolio.positions[["mark", "rate"]] = (self.bars.close[row], self.quotes.close_rate[row])
-        revalue(portfolio.account[0], portfolio.positions)
+        revalue(portfolio.account[0], portfolio.positions, 1)
         return portfolio.equity
