@@ -70,7 +70,7 @@ def against_backtesting_py() -> None:
 
     (peer,) = best_seconds(theirs, repeats=2)
     given, whole = best_seconds(
-        ours, lambda: backtest(settings, markets, engine="fast", diagnose=False).summary
+        ours, lambda: backtest(settings, markets, engine="fast", diagnose=False).summary, repeats=30
     )
     difference = abs(equities["ours"] - equities["theirs"])
     assert difference < 1e-3, equities

@@ -18,7 +18,10 @@ class Report:
 
 class Broker(Protocol):
     def submit(self, order: Order) -> None:
-        """Take an order. One whose id it has already is not taken twice."""
+        """Take an order. One whose id it has already is not taken twice.
+
+        One that is `PENDING_CANCEL` was cancelled as soon as it was placed, and must never fill.
+        """
 
     def cancel(self, order: Order) -> None:
         """End the order and any that wait for it, unless it has ended."""

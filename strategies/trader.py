@@ -82,6 +82,10 @@ class Trader:
         )
 
     @property
+    def may_rest_orders(self) -> bool:
+        return self._takes_orders or bool(self._targets["has_exits"].any())
+
+    @property
     def stop(self) -> Reason:
         """What keeps the account flat, if anything does."""
         return Reason(int(self.risk["stop"][0]))

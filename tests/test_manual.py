@@ -63,8 +63,11 @@ def test_commands_have_the_options_shown(page):
         assert shown <= known | {"--help"}, words
 
 
-def test_the_readme_runs(entropip):
-    shown = list(commands(README))
+@pytest.mark.parametrize(
+    "page", [README, ROOT / "docs" / "tutorial.md"], ids=["README", "tutorial"]
+)
+def test_the_first_pages_run(entropip, page):
+    shown = list(commands(page))
     assert shown
     for words in shown:
         outcome = entropip(*words)

@@ -45,7 +45,7 @@ class Simulation:
         self._market = (listings, tuple(replay.quotes), swaps, replay.rows)
         self._closes = (replay.times, replay.panel, tuple(stakes))
         # Pages that no fill or resting order reaches cost nothing.
-        levels = np.zeros((steps * with_levels, shape[1], 2))
+        levels = np.zeros((steps * (with_levels and trader.may_rest_orders), shape[1], 2))
         self._curves = (np.empty(steps), np.empty(steps), np.empty(shape), levels)
         self._one_step: Callable[..., tuple[int, int, int]] | None = None
         self.fills: Records = np.empty(min(replay.panel.size, _FIRST_FILLS), FILL)

@@ -1,6 +1,6 @@
 """Between the trader and the broker: no order or cancellation goes out before it is stored."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from bot.store.rows import Entry, order_row
 from strategies.broker import Broker
@@ -13,7 +13,7 @@ class OrderLog:
     def __init__(self, broker: Broker, working: Iterable[Order]) -> None:
         self._broker = broker
         self._stored = {order.id: order for order in working}
-        self._outbox: list[Order] = []
+        self._outbox: list[tuple[Callable[[Order], None], Order]] = []
         # A broker takes no id twice, so those that it has already come to no harm.
         for order in self._stored.values():
             broker.submit(order)
@@ -28,11 +28,13 @@ class OrderLog:
             self._stored[order.id] = order
             if not order.is_working:
                 del self._stored[order.id]
-            elif before is None or order.status == OrderStatus.PENDING_CANCEL != before.status:
-                self._outbox.append(order)
+            elif before is None:
+                self._outbox.append((self._broker.submit, order))
+            elif order.status == OrderStatus.PENDING_CANCEL != before.status:
+                self._outbox.append((self._broker.cancel, order))
 
     def send(self) -> None:
         """Call once the entry is stored."""
         outbox, self._outbox = self._outbox, []
-        for order in outbox:
-            (self._broker.submit if order.status == OrderStatus.NEW else self._broker.cancel)(order)
+        for request, order in outbox:
+            request(order)

@@ -10,6 +10,7 @@ from backtests.settings import Settings
 from bot.settings.loading import load_tables
 from forecasting.errors import InputError
 from strategies.instruments.instrument import Instrument
+from tests.backtests.harness import zoo
 from tests.bot.daemon.accounts import drifting_market, quick, rows_of
 from tests.bot.venues.stand_ins import Bitstamp, Kraken
 from tests.support import random_market, write_bars
@@ -320,3 +321,19 @@ def test_a_cross_is_converted_through_a_third_currency_that_the_venue_lists(open
     rate = markets["GBP/USD"].close[61] * markets["USD/CHF"].close[61]
     assert held.value == pytest.approx(held.units * held.close * rate)
     assert held.units != 0
+
+
+def test_a_strategy_trades_live_as_in_its_backtest_through_a_restart(open_desk):
+    markets, strategy = markets_of("EUR/USD", count=92), {"class": zoo.Reversing, "slow": 8}
+    desk = open_desk(markets, strategy=strategy | {"fast": 2}, account={"capital": 1e4})
+    for row in range(60, 91):
+        desk.after_close(row)
+        if row == 75:
+            desk.stop()
+            desk.start()
+    period = {"from": iso(desk.times[60]), "to": iso(desk.times[90])}
+    same = Settings.from_tables({"strategy": strategy | {"fast": 2}, "data": period})
+    tested = backtest(same, [Market(Instrument.parse("EUR/USD"), markets["EUR/USD"])])
+    expected = tested.order_table()[["time", "units"]]
+    assert len(expected) > 2
+    assert desk.exported.order_table()[["time", "units"]][: len(expected)].equals(expected)

@@ -37,6 +37,7 @@ class Mine(bt.Strategy):
         if self.count % self.p.every == 0:
             self.order_target_size(target=self.dice.randrange(1, 900))
             self.buy(size=10, exectype=bt.Order.Limit, price=0.5)
+            self.cancel(self.buy(size=77))
 """
 
 
@@ -96,6 +97,8 @@ def test_a_restart_keeps_attributes_and_resting_orders_and_prints_nothing_twice(
     )
     resting = [row for row in rows_of(database, "orders") if row.type == "limit"]
     assert len(resting) == 20
+    regretted = [row.status for row in rows_of(database, "orders") if row.units == 77]
+    assert regretted[:-1] == ["cancelled"] * 19
 
 
 @pytest.mark.parametrize(
