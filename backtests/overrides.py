@@ -1,6 +1,7 @@
 """Changing nested settings by dotted keys, as `--set` and sweeps do."""
 
 import copy
+import re
 import tomllib
 from collections.abc import Mapping
 from typing import Any
@@ -14,6 +15,14 @@ from strategies.portfolio.settings import AccountSettings
 from strategies.rules.registry import rule_keys
 
 Tables = dict[str, Any]
+MAX_KEY_PARTS = 64
+_QUOTED_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*""")
+
+
+def is_too_deep(toml: str) -> bool:
+    """Parsing a dotted key takes time and memory by the square of its parts."""
+    stretches = re.split(r"[\n,=]", _QUOTED_OR_COMMENT.sub("", toml))
+    return any(stretch.count(".") >= MAX_KEY_PARTS for stretch in stretches)
 
 
 def parse_value(text: str) -> Any:
@@ -23,6 +32,8 @@ def parse_value(text: str) -> Any:
     (0.5, 'mean', [1, 2])
     """
     text = text.strip()
+    if is_too_deep(text):
+        return text
     try:
         parsed = tomllib.loads(f"value = {text}")
     except (ValueError, RecursionError):
@@ -40,6 +51,8 @@ def with_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> T
     methods_first = sorted(overrides, key=lambda key: (not key.endswith(".method"), key.count(".")))
     for key in methods_first:
         *path, last = (part.strip("\"' ") for part in _parts(key))
+        if len(path) >= MAX_KEY_PARTS:
+            raise InputError(f"A key may have {MAX_KEY_PARTS} parts at most.")
         if not path or not all([*path, last]):
             raise InputError(f"'{key}' is not a setting. {_place_hint(last)}")
         table = _descend(changed, path, key)

@@ -1,11 +1,12 @@
 """A finished backtest, with every stage's output open to inspection."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from backtests.data.periods import ends_in_new_york, trading_clock
 from backtests.diagnostics import Diagnostics
 from backtests.settings import Settings
 from backtests.simulation.engine import run_fast
@@ -15,6 +16,7 @@ from backtests.statistics.artefacts import ArtefactChecks
 from backtests.statistics.delays import DelayCheck
 from backtests.statistics.returns import returns_by
 from backtests.statistics.summary import Summary
+from backtests.statistics.suspects import SuspectPrices
 from backtests.statistics.trades import excursions, round_trips
 from backtests.statistics.verdict import Verdict, judge
 from forecasting.arrays import Floats, Ints, Records
@@ -35,11 +37,23 @@ class Result:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader should know of the prices, the costs and the orders."""
-        return self.replay.notes + self.trading.notes
+        return self.replay.notes + self.suspect_prices.notes + self.trading.notes
 
     @cached_property
     def summary(self) -> Summary:
         return Summary.of_trading(self.replay.times, self.trading, self.settings.account.capital)
+
+    @cached_property
+    def dates(self) -> Ints:
+        """The bars' starts, on a clock whose dates are the account's trading days."""
+        day_end, times = self.settings.data.day_end, self.replay.times
+        if all(ends_in_new_york(one.instrument, day_end) for one in self.replay.instruments):
+            return trading_clock(times)
+        return times
+
+    @cached_property
+    def suspect_prices(self) -> SuspectPrices:
+        return SuspectPrices.of(self.replay, self.trading, self.settings.account.capital)
 
     @cached_property
     def round_trips(self) -> Records:
@@ -49,10 +63,14 @@ class Result:
     def verdict(self) -> Verdict:
         trading = self.trading
         verdict = judge(self.replay.times, trading.equity, trading.paid, trading.orders)
+        suspects = self.suspect_prices
+        warnings = suspects.remarks if suspects.make_the_profit else ()
+        if not warnings:
+            verdict = replace(verdict, details=(*suspects.remarks, *verdict.details))
         if verdict.finding == "possible edge":
-            return verdict.warned(self.artefact_checks.warnings())
+            return verdict.warned([*warnings, *self.artefact_checks.warnings()])
         is_profit = self.summary.net_profit > 0
-        return verdict.warned(self.delay_check.warnings() if is_profit else [])
+        return verdict.warned([*warnings, *self.delay_check.warnings()] if is_profit else [])
 
     @cached_property
     def delay_check(self) -> DelayCheck:
@@ -95,10 +113,8 @@ class Result:
         )
 
     def daily_returns(self) -> "pd.Series[float]":
-        """By the dates in UTC that have a bar, in the form that quantstats takes."""
-        return returns_by(
-            "D", self.replay.times, self.trading.equity, self.settings.account.capital
-        )
+        """By the trading days that have a bar, in the form that quantstats takes."""
+        return returns_by("D", self.dates, self.trading.equity, self.settings.account.capital)
 
     def equity_table(self) -> pd.DataFrame:
         """`time, equity`, valued at each bar's close."""

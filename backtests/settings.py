@@ -24,7 +24,12 @@ from strategies.rules.rule import Rule
 # Raised when a release changes what a stored file means; older files must then be migrated.
 FORMAT = 2
 # Keys that format 1 lacked, with the values that keep its meaning.
-FORMER_MEANINGS = {("costs", "file_spread"): False, ("account", "asset_class"): "crypto"}
+FORMER_MEANINGS = {
+    ("costs", "file_spread"): False,
+    ("account", "asset_class"): "crypto",
+    ("data", "infer_timezone"): False,
+    ("data", "day_end"): "utc",
+}
 # Keys that may name a class by the path of its file.
 CODE_KEYS = (("strategy", "class"), ("rule", "method"), ("model", "method"))
 

@@ -2,12 +2,24 @@
 
 import difflib
 import importlib
+import re
 from collections.abc import Iterable
 from types import ModuleType
+
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class InputError(Exception):
     """Wrong data or settings. The message is short and names the cause."""
+
+
+def printable(text: str) -> str:
+    """Users' text, without the control characters that a terminal would obey.
+
+    >>> printable("a\\x1b[2Jb")
+    'a?[2Jb'
+    """
+    return _CONTROLS.sub("?", text)
 
 
 def hint(word: str, known: Iterable[str]) -> str:

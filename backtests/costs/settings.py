@@ -85,6 +85,20 @@ class Costs(CostFigures):
     def figures_for(self, instrument: Instrument) -> CostFigures:
         return self.instruments.get(key_for(instrument, self.instruments), CostFigures())
 
+    def at_broker(
+        self, instrument: Instrument, swaps: dict[str, float], *, has_rates: bool
+    ) -> Self:
+        """Where the profile is `auto`, a broker's, with its `swaps` unless others are given."""
+        own = self.figures_for(instrument)
+        if (own.profile or self.profile) != "auto":
+            return self
+        given = {*self.model_dump(exclude_none=True), *own.model_dump(exclude_none=True)}
+        if has_rates or given & {"financing_percent", "rate_difference_percent"}:
+            swaps = {}
+        kept = {k: v for k, v in swaps.items() if not given & {k, k.replace("percent", "pips")}}
+        figures = own.model_copy(update={"profile": "retail", **kept})
+        return self.model_copy(update={"instruments": {str(instrument): figures}})
+
     def model_for(
         self, instrument: Instrument, bars: Bars | None = None, rates: Rates | None = None
     ) -> CostModel:

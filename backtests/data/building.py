@@ -8,6 +8,7 @@ import numpy as np
 from backtests.clock import DAY, HOUR, MINUTE, SECOND, iso
 from backtests.data.bars import SPREADS, Bars, bar_length, usual_step
 from backtests.data.job import Job, counted
+from backtests.data.periods import Calendar
 from backtests.data.resampling import aggregate, resample
 from backtests.data.rows import Rows
 from backtests.data.timeframes import parse_timeframe, timeframe_name
@@ -66,7 +67,8 @@ def _from_ticks(rows: Rows, wanted: int | None, job: Job) -> Bars:
         f"Built {timeframe_name(length)} bars from {counted(len(rows), 'tick')}"
         f"{'' if wanted else '; --timeframe chooses another length'}."
     )
-    return aggregate(ticks, length)
+    calendar = Calendar.of(length, job.instrument, job.options.day_end)
+    return aggregate(ticks, length, calendar.starts(ticks.times))
 
 
 def _without_duplicates(rows: Rows, job: Job) -> Rows:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from backtests.clock import DAY
 from backtests.data.bars import Bars, Market
-from backtests.data.fixings import ECB_FIXING
+from backtests.data.central_banks import ECB_FIXING
 from forecasting.errors import InputError
 from strategies.instruments.instrument import Instrument
 

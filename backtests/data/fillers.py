@@ -27,7 +27,9 @@ def without_fillers(bars: Bars, hours: str, since: int | None = None) -> Bars:
         f"Left out {counted(len(rows), 'flat filler bar')} from {iso(finest.times[rows[0]])} on, "
         "in hours when the market is shut."
     )
-    kept = kept if bars.finer is None else aggregate(kept, bars.timeframe)
+    if bars.finer is not None:
+        starts = bars.times[np.searchsorted(bars.times, kept.times, "right") - 1]
+        kept = aggregate(kept, bars.timeframe, starts)
     return replace(kept, notes=(*bars.notes, note))
 
 

@@ -10,7 +10,7 @@ from backtests.data.oddities import Gaps, curiosities, find_gaps
 from backtests.data.reader import Reading
 from backtests.data.timeframes import timeframe_name
 
-_LISTED_GAPS = 20
+LISTED_GAPS = 20
 _MONTHS = {"1mo": range(29, 32), "3mo": range(89, 93), "1y": range(365, 367)}
 
 
@@ -41,7 +41,7 @@ class Inspection:
             "last_close": float(bars.close[-1]),
             "timeframe": calendar[0] if calendar else timeframe_name(bars.timeframe),
             "gaps": len(self.gaps),
-            "longest_gaps": self.gaps.longest(_LISTED_GAPS),
+            "longest_gaps": self.gaps.longest(LISTED_GAPS),
             "weekends": self.gaps.weekends,
             "steps": self.reading.steps,
             "notes": self.notes,

@@ -16,7 +16,8 @@ _QUOTED = 40
 class Job:
     """`steps` say how the file was read, and `notes` what was dropped, repaired or assumed.
 
-    `instrument` is the one that the user or the file's name gives, or else one named inside.
+    `instrument` is the one that the user or the file's name gives, or else one named inside. It
+    `is_told` if the user gave it.
     `fixing` and `least_spread` are those of `Bars`, once the file has shown them.
     """
 
@@ -26,6 +27,7 @@ class Job:
     notes: list[str] = field(default_factory=list)
     fixing: int | None = None
     least_spread: bool = False
+    is_told: bool = False
 
     def choose(self, kind: str, names: Sequence[str]) -> str:
         """One of several sheets, files or symbols, by `--part` or else by the instrument."""

@@ -10,6 +10,9 @@ MAX_CELLS = 300_000_000
 MAX_SHEET_CELLS = 30_000_000
 MAX_STRAY_LINES = 100_000
 MAX_NESTING = 3
+MAX_FILES = 20_000
+# Parsed, JSON takes about ten times its size.
+MAX_JSON_BYTES = 300_000_000
 # Prices pack to between a third and a thirtieth of their size.
 MAX_PACKING_RATIO = 200
 _ANY_RATIO_BYTES = 50_000_000

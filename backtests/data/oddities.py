@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from backtests.clock import DAY, HOUR, WEEK, iso, new_york_clock
+from backtests.clock import DAY, HOUR, WEEK, iso
 from backtests.data.bars import Bars
 from backtests.data.job import counted
+from backtests.data.week_clock import find_clock, has_weeks
 from forecasting.arrays import Bools, Ints
 from strategies.instruments.instrument import Instrument
 
 _SPIKE = 25
 _UNDONE_SPIKE = 10
-_FIRST_SATURDAY = 2 * DAY
+# The bars of a Friday may reach into Saturday in another zone, but not this far.
+_SATURDAY_NOON = 2 * DAY + 12 * HOUR
 _LONGEST_WEEKEND = 3 * DAY + HOUR
 
 
@@ -23,9 +25,17 @@ class Gaps:
     starts: Ints
     ends: Ints
     weekends: int
+    unlisted: int = 0
 
     def __len__(self) -> int:
-        return len(self.starts)
+        return len(self.starts) + self.unlisted
+
+    def joined(self, later: "Gaps", listed: int) -> "Gaps":
+        """Both counted, and only so many of the longest kept."""
+        starts, ends = np.append(self.starts, later.starts), np.append(self.ends, later.ends)
+        kept = np.sort(np.argsort(starts - ends, kind="stable")[:listed])
+        unlisted = len(self) + len(later) - len(kept)
+        return Gaps(starts[kept], ends[kept], self.weekends + later.weekends, unlisted)
 
     def longest(self, count: int) -> list[dict[str, str]]:
         order = np.argsort(self.starts - self.ends, kind="stable")[:count]
@@ -40,17 +50,18 @@ class Gaps:
 
 
 def find_gaps(bars: Bars) -> Gaps:
-    """Weekends are not gaps in a market that rests on Saturdays."""
-    steps = np.diff(bars.times)
-    holes = np.flatnonzero(steps > 1.5 * bars.timeframe)
-    starts, ends = bars.times[holes] + bars.timeframe, bars.times[holes + 1]
-    # Counted from noon, since the bars of a Friday may reach into Saturday in another zone.
-    noon = _FIRST_SATURDAY + 12 * HOUR
-    trades_on_saturdays = ((noon - bars.times) % WEEK < min(bars.timeframe, DAY)).sum()
+    trades_on_saturdays = ((_SATURDAY_NOON - bars.times) % WEEK < min(bars.timeframe, DAY)).sum()
     rests = trades_on_saturdays <= 0.1 * (bars.times[-1] - bars.times[0]) / WEEK
-    spans_saturday = (noon - starts) % WEEK < ends - starts
+    return gaps_among(bars.times, bars.timeframe, rests=bool(rests))
+
+
+def gaps_among(times: Ints, timeframe: int, *, rests: bool) -> Gaps:
+    """Weekends are not gaps in a market that `rests` on Saturdays."""
+    holes = np.flatnonzero(np.diff(times) > 1.5 * timeframe)
+    starts, ends = times[holes] + timeframe, times[holes + 1]
+    spans_saturday = (_SATURDAY_NOON - starts) % WEEK < ends - starts
     length = ends - starts
-    longest = _LONGEST_WEEKEND if bars.timeframe < DAY else 2 * DAY + HOUR
+    longest = _LONGEST_WEEKEND if timeframe < DAY else 2 * DAY + HOUR + 1
     weekend = rests & spans_saturday & (length > DAY - 2 * HOUR) & (length < longest)
     return Gaps(starts[~weekend], ends[~weekend], int(weekend.sum()))
 
@@ -80,8 +91,11 @@ def curiosities(bars: Bars, instrument: Instrument | None) -> list[str]:
         notes.append(f"Spikes: {_some(bars, spikes)} that move far more than those nearby.")
     if not bars.closes_only and (fillers := _fillers(bars)).any():
         notes.append(f"Flat filler bars: {_some(bars, fillers)} that only repeat the last close.")
-    if instrument is not None and not instrument.is_crypto and (zone := _likely_zone(bars)):
-        notes.append(f"The weeks end when they would on another clock. Try --timezone {zone}.")
+    if instrument is not None and has_weeks(instrument):
+        found = find_clock(bars.times[~_fillers(bars)], bars.timeframe, instrument)
+        if not found.is_utc:
+            name = next(zone.name for zone in found.zones if zone.name != "UTC")
+            notes.append(f"As the times are read, the weeks open and close as they do in {name}.")
     return notes
 
 
@@ -113,17 +127,3 @@ def _fillers(bars: Bars) -> Bools:
     # With trades, one flat bar is a quiet moment, and only a run of them is suspect.
     run: Bools = flat & (np.append(flat[1:], False) | np.append(False, flat[:-1]))
     return idle if idle.any() else run
-
-
-def _likely_zone(bars: Bars) -> str | None:
-    """Currencies stop trading on Friday at 17:00 in New York."""
-    ends = bars.times[:-1][np.diff(bars.times) > 40 * HOUR] + bars.timeframe
-    if bars.timeframe > HOUR or len(ends) < 2:
-        return None
-    clocks = {"": new_york_clock(ends), "broker": ends - 7 * HOUR, "America/New_York": ends}
-    clocks["EST"] = new_york_clock(ends + 5 * HOUR)
-    shares = {
-        name: (np.abs(clock % DAY - 17 * HOUR) <= HOUR / 4).mean() for name, clock in clocks.items()
-    }
-    best = max(shares, key=lambda name: shares[name])
-    return best if shares[best] > 0.7 else None

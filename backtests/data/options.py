@@ -10,7 +10,10 @@ from forecasting.settings import Frozen
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]
+DayEnd = Literal["new-york", "utc"]
 _SPELLINGS = {
+    **dict.fromkeys(("new york", "new_york", "newyork", "ny", "17:00"), "new-york"),
+    **dict.fromkeys(("midnight", "00:00"), "utc"),
     ".": "point",
     "dot": "point",
     ",": "comma",
@@ -21,10 +24,12 @@ _SPELLINGS = {
 
 
 class ReadOptions(Frozen):
-    """None is needed unless a file is ambiguous, or its times are not UTC.
+    """None is needed unless a file is ambiguous.
 
     `column` picks one column of values, by name or number. `layout` names every column, in the
     file's order. `part` picks a sheet, a file in a zip, or a symbol. `scale` multiplies prices.
+    With `infer_timezone`, a currency's weeks tell the clock of a file that states none. `day_end`
+    is where the days that `timeframe` builds end, except for cryptocurrencies.
 
     >>> ReadOptions(timezone="broker", timeframe="4h", date_order="DMY").date_order
     'dmy'
@@ -38,8 +43,10 @@ class ReadOptions(Frozen):
     layout: str | None = None
     part: str | None = None
     scale: float | None = Field(default=None, ge=1e-18, le=1e18)
+    infer_timezone: bool = True
+    day_end: DayEnd = "new-york"
 
-    @field_validator("date_order", "decimal", mode="before")
+    @field_validator("date_order", "decimal", "day_end", mode="before")
     @classmethod
     def _any_spelling(cls, value: object) -> object:
         word = value.strip().lower() if isinstance(value, str) else None

@@ -25,7 +25,7 @@ def combined(
         divisor = values.pop("divisor")
         values["close"] = values.get("close", 1.0) / np.where(divisor == 0, np.nan, divisor)
     if "ask close" in values:
-        values = _mids(values, times, job)
+        values = mids_of(values, times, job)
         job.steps.append("Prices are mids, and the spread is ask minus bid.")
     elif "ask" in values:
         values["spread"] = _tidy(values.pop("ask") - values.pop("bid"), values["close"])
@@ -43,7 +43,7 @@ def combined(
     return values
 
 
-def _mids(values: dict[str, Floats], times: Ints | None, job: Job) -> dict[str, Floats]:
+def mids_of(values: dict[str, Floats], times: Ints | None, job: Job) -> dict[str, Floats]:
     names = [name for name in PRICES if f"ask {name}" in values]
     if names == ["close"]:
         newest_first = times is not None and len(times) > 1 and times[0] > times[-1]

@@ -4,25 +4,26 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from backtests.data.bars import Bars
 from backtests.data.building import build_bars
 from backtests.data.cells.dates import looks_like_date
+from backtests.data.central_banks import fixing_of, stated_pair
 from backtests.data.columns.names import meaning_of
 from backtests.data.columns.times import Timing
-from backtests.data.fixings import fixing_of
 from backtests.data.job import Job, quoted
 from backtests.data.joining import Timed
 from backtests.data.levels import misfit
 from backtests.data.oddities import faults
 from backtests.data.options import ReadOptions
 from backtests.data.rows import Rows, read_rows
-from backtests.data.sources.loading import Source, load_table, source_name
+from backtests.data.several import read_several
+from backtests.data.sources.folders import files_in
+from backtests.data.sources.loading import Source, load_table, short_name, source_name
 from backtests.data.timeline import in_order
-from forecasting.errors import InputError
+from forecasting.errors import InputError, printable
 from forecasting.series import Series
 from strategies.instruments.instrument import Instrument
 
@@ -49,12 +50,12 @@ def read(
     *,
     strict: bool = True,
 ) -> Reading:
-    """Read a file, `-` for standard input, or a pandas object.
+    """Read a file, a folder or pattern of them, `-` for standard input, or a pandas object.
 
     Unusable prices, such as points, are refused, or only noted if `strict` is off.
     """
     with _reading(source, options, instrument) as job:
-        rows, timing = read_rows(load_table(source, job), job)
+        rows, timing = _rows(source, job)
         if timing is None:
             reason = _unread_dates(rows) or "It has no column of dates. If it does, give --layout."
             raise InputError(" ".join([reason, *job.notes[:1]]))
@@ -86,7 +87,7 @@ def read_timed(
 ) -> Timed:
     """As `read_series`, with when each value was known."""
     with _reading(source, options, instrument) as job:
-        rows, timing = read_rows(load_table(source, job), job)
+        rows, timing = _rows(source, job)
         if timing is not None:
             timed = Timed.of(_bars(rows, timing, job, strict=False))
         elif job.options.timeframe:
@@ -96,7 +97,7 @@ def read_timed(
             if unread := _unread_dates(rows):
                 job.notes.append(f"{unread} The rows were taken in the file's order.")
     for note in job.notes:
-        logging.getLogger(__name__).warning("Note: %s: %s", Path(source_name(source)).name, note)
+        logging.getLogger(__name__).warning("Note: %s: %s", short_name(source), printable(note))
     return timed
 
 
@@ -108,12 +109,28 @@ def _reading(
     try:
         # Absurd numbers in a damaged file overflow, and are reported by their effect.
         with np.errstate(all="ignore"):
-            named = instrument or Instrument.guess(Path(name).name)
-            yield Job(options or ReadOptions(), named, fixing=fixing_of([Path(name).name]))
+            short = short_name(source)
+            job = Job(
+                options or ReadOptions(),
+                instrument or stated_pair([short]) or Instrument.guess(short),
+            )
+            job.fixing, job.is_told = fixing_of([short]), instrument is not None
+            yield job
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
     except MemoryError:
         raise InputError(f"{name}: It is too large for this machine's memory.") from None
+
+
+def _rows(source: Source, job: Job) -> tuple[Rows, Timing | None]:
+    """In UTC and in order, if they have times."""
+    files = files_in(source, job.instrument)
+    if files is not None and len(files) > 1:
+        return read_several(files, job)
+    if files:
+        source, job.instrument = files[0], job.instrument or Instrument.guess(files[0].name)
+    rows, timing = read_rows(load_table(source, job), job)
+    return rows if timing is None else in_order(rows, timing, job), timing
 
 
 def _unread_dates(rows: Rows) -> str | None:
@@ -125,8 +142,7 @@ def _unread_dates(rows: Rows) -> str | None:
 
 
 def _bars(rows: Rows, timing: Timing, job: Job, strict: bool) -> Bars:
-    job.fixing = job.fixing or fixing_of(column.title for column in rows.table.columns)
-    bars = build_bars(in_order(rows, timing, job), job, names_the_end=timing.names_the_end)
+    bars = build_bars(rows, job, names_the_end=timing.names_the_end)
     job.notes += faults(bars)
     if job.instrument is not None and (odd := misfit(bars.close, job.instrument)):
         if strict and odd.unusable:

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from backtests.data.cells.stamps import NO_TIME
+from backtests.data.central_banks import descriptions, fixing_of, stated_pair
 from backtests.data.columns.decimals import NumberReader
 from backtests.data.columns.roles import find_roles
 from backtests.data.columns.times import Timing, find_times
@@ -15,6 +16,7 @@ from backtests.data.quotes import EXTRAS, combined
 from backtests.data.table import Column, Table, sample_rows
 from forecasting.arrays import Bools, Floats, Ints
 from forecasting.errors import InputError
+from strategies.instruments.instrument import Instrument
 
 _FOOTER_ROWS = 12
 _DAMAGED_SHARE = 0.01
@@ -67,7 +69,11 @@ def read_rows(table: Table, job: Job) -> tuple[Rows, Timing | None]:
     if not numbers.samples:
         raise InputError("It has no column of numbers.")
     roles = find_roles(numbers.samples, job)
+    is_inverted = False
     if "close" in roles.prices:
+        texts = descriptions(rest, roles.prices["close"])
+        job.fixing = job.fixing or fixing_of(texts)
+        is_inverted = _take_stated_pair(stated_pair(texts), job)
         job.instrument = job.instrument or pair_in(roles.prices["close"].title)
     whole = {column.number: column for column in table.columns}
     columns = {role: whole[column.number] for role, column in roles.columns().items()}
@@ -86,7 +92,28 @@ def read_rows(table: Table, job: Job) -> tuple[Rows, Timing | None]:
     kept = timed & ~unreadable & (True if wanted is None else wanted)
     rows = rows if kept.all() else rows[kept]
     rows = replace(rows, values=combined(rows.values, rows.times, columns, table, job))
-    return _priced(rows, job), timing
+    return _priced(_inverted(rows, job) if is_inverted else rows, job), timing
+
+
+def _take_stated_pair(stated: Instrument | None, job: Job) -> bool:
+    """It overrules the file's name. Returns whether the user asked for it the other way up."""
+    if stated is None or stated == job.instrument:
+        return False
+    if not job.is_told or job.instrument is None:
+        job.instrument = stated
+        job.steps.append(f"Its description says that the prices are {stated}.")
+        return False
+    if job.instrument.currencies[::-1] == stated.currencies:
+        return True
+    job.notes.append(f"It is read as {job.instrument}, but its description says {stated}.")
+    return False
+
+
+def _inverted(rows: Rows, job: Job) -> Rows:
+    if rows.values.keys() != {"close"}:
+        raise InputError(f"Its description says that it holds {job.instrument} the other way up.")
+    job.notes.append(f"It holds {job.instrument} the other way up, so its prices were inverted.")
+    return replace(rows, values={"close": 1 / rows.values["close"]})
 
 
 def _describe(columns: dict[str, Column], by_values: bool, job: Job) -> None:

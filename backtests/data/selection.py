@@ -18,8 +18,10 @@ from backtests.data.options import ReadOptions
 from backtests.data.rates import Rates, read_rates
 from backtests.data.reader import read, read_timed
 from backtests.data.resampling import resample
+from backtests.data.sources.folders import Files, with_sides_joined
+from backtests.data.sources.loading import short_name
 from backtests.data.timeframes import parse_timeframe
-from forecasting.errors import InputError
+from forecasting.errors import InputError, printable
 from forecasting.series import Series
 from strategies.instruments.instrument import Instrument
 
@@ -67,13 +69,14 @@ class DataSettings(ReadOptions):
         if not self.files:
             names = self.instruments or DEFAULT_INSTRUMENTS
             return [self._ecb_market(name) for name in names]
-        if self.instruments and len(self.instruments) != len(self.files):
+        sources = with_sides_joined(self.files)
+        if self.instruments and len(self.instruments) != len(sources):
             raise InputError(
-                f"There are {len(self.files)} --data files and {len(self.instruments)} "
+                f"There are {len(sources)} --data files and {len(self.instruments)} "
                 "--instrument names. Give one for each file, in the same order."
             )
         instruments = [Instrument.parse(name) for name in self.instruments]
-        return [_market(file, self, one) for file, one in zip_longest(self.files, instruments)]
+        return [_market(file, self, one) for file, one in zip_longest(sources, instruments)]
 
     def conversion_markets(self) -> list[Market]:
         return [_market(file, self._common(), None) for file in self.conversions]
@@ -90,10 +93,9 @@ class DataSettings(ReadOptions):
     def series(self) -> tuple[str, Series]:
         """The one series to forecast, up to `to`, and its name. Further ones become its others."""
         if self.files:
-            instruments = [Instrument.parse(name) for name in self.instruments[: len(self.files)]]
-            everything = [
-                read_timed(f, self, one) for f, one in zip_longest(self.files, instruments)
-            ]
+            sources = with_sides_joined(self.files)
+            instruments = [Instrument.parse(name) for name in self.instruments[: len(sources)]]
+            everything = [read_timed(f, self, one) for f, one in zip_longest(sources, instruments)]
             name = Path(self.files[0]).name
         else:
             markets = self.markets()[: max(1, len(self.instruments))]
@@ -106,18 +108,19 @@ class DataSettings(ReadOptions):
             return name, joined
         end = self.period()[1]
         for note in overlap_notes(main.until(end), others):
-            logging.getLogger(__name__).warning("Note: %s: %s", name, note)
+            logging.getLogger(__name__).warning("Note: %s: %s", printable(name), note)
         return name, joined[: np.count_nonzero(joined.times <= end)]
 
     def _common(self) -> ReadOptions:
         """The options that also hold for the files beside the main ones."""
-        return ReadOptions(timezone=self.timezone, date_order=self.date_order, decimal=self.decimal)
+        names = ("timezone", "infer_timezone", "date_order", "decimal")
+        return ReadOptions(**{name: getattr(self, name) for name in names})
 
     def _ecb_market(self, name: str) -> Market:
         market = ecb_market(Instrument.parse(name))
         if self.timeframe is None:
             return market
-        job = Job(self)
+        job = Job(self, market.instrument)
         try:
             bars = resample(market.bars, parse_timeframe(self.timeframe), job)
         except InputError as error:
@@ -125,11 +128,11 @@ class DataSettings(ReadOptions):
         return replace(market, bars=replace(bars, notes=tuple(job.notes)))
 
 
-def _market(file: str, options: ReadOptions, instrument: Instrument | None) -> Market:
-    reading = read(file, options, instrument)
+def _market(file: Files, options: ReadOptions, instrument: Instrument | None) -> Market:
+    reading, name = read(file, options, instrument), short_name(file)
     if reading.instrument is None:
         raise InputError(
-            f"Cannot tell the instrument from the name '{Path(file).name}'. "
+            f"Cannot tell the instrument from the name '{name}'. "
             "Add --instrument, such as --instrument EUR/USD."
         )
-    return Market(reading.instrument, reading.bars, Path(file).name)
+    return Market(reading.instrument, reading.bars, name)

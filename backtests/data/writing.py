@@ -2,6 +2,8 @@
 
 import gzip
 import os
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,6 +17,7 @@ from forecasting.errors import InputError
 
 _UNWRITTEN = (".xlsx", ".xls", ".ods", ".zip", ".bz2", ".xz", ".zst", ".json", ".feather", ".h5")
 _ROWS_AT_ONCE = 100_000
+_UNITS = {"s": 10**9, "ms": 10**6, "ns": 1}
 
 
 def check_writable(path: Path) -> None:
@@ -26,32 +29,45 @@ def check_writable(path: Path) -> None:
 
 def write_bars(bars: Bars, path: str | Path) -> None:
     """CSV, gzipped CSV or Parquet, by the name. A failure leaves an earlier file whole."""
-    path = Path(path)
+    write_tables([_table(bars)], Path(path))
+
+
+def write_tables(tables: Iterable[Any], path: Path) -> None:
+    """As `write_bars`, for one or more Arrow tables that follow each other."""
     check_writable(path)
-    suffix = path.suffix.lower()
+    suffix, rest = path.suffix.lower(), iter(tables)
+    tables = chain([first := next(rest)], rest)
     with replacing(path) as scratch, scratch.open("wb") as file:
         if suffix in (".parquet", ".pq"):
             from pyarrow import parquet
 
-            parquet.write_table(_table(bars), file)
+            with parquet.ParquetWriter(file, first.schema) as writer:
+                for table in tables:
+                    writer.write_table(table)
         elif suffix == ".gz":
             with gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0) as packed:
-                write_csv(bars, packed)
+                _write_lines(tables, packed)
         else:
-            write_csv(bars, file)
+            _write_lines(tables, file)
 
 
-def write_csv(bars: Bars, file: IO[bytes] | gzip.GzipFile) -> None:
-    table = _table(bars)
-    unit = next(u for u, size in (("s", 10**9), ("ns", 1)) if not (bars.times % size).any())
-    file.write(",".join(table.column_names).encode() + b"\n")
-    for batch in table.to_batches(_ROWS_AT_ONCE):
-        times = batch["time"].cast(pa.timestamp(unit, "UTC")).cast(pa.timestamp(unit))
-        stamps = pc.replace_substring(times.cast(pa.string()), " ", "T")
-        cells = [pc.binary_join_element_wise(stamps, "Z", "")]
-        cells += [column.cast(pa.string()).fill_null("") for column in batch.columns[1:]]
-        lines = pc.binary_join_element_wise(*cells, ",").to_pylist()
-        file.write("\n".join(lines).encode() + b"\n")
+def write_csv(bars: Bars, file: IO[bytes]) -> None:
+    _write_lines([_table(bars)], file)
+
+
+def _write_lines(tables: Iterable[Any], file: IO[bytes] | gzip.GzipFile) -> None:
+    for place, table in enumerate(tables):
+        if not place:
+            file.write(",".join(table.column_names).encode() + b"\n")
+        moments = table["time"].cast(pa.int64()).to_numpy()
+        unit = next(name for name, size in _UNITS.items() if not (moments % size).any())
+        for batch in table.to_batches(_ROWS_AT_ONCE):
+            times = batch["time"].cast(pa.timestamp(unit, "UTC")).cast(pa.timestamp(unit))
+            stamps = pc.replace_substring(times.cast(pa.string()), " ", "T")
+            cells = [pc.binary_join_element_wise(stamps, "Z", "")]
+            cells += [column.cast(pa.string()).fill_null("") for column in batch.columns[1:]]
+            lines = pc.binary_join_element_wise(*cells, ",").to_pylist()
+            file.write("\n".join(lines).encode() + b"\n")
 
 
 def _table(bars: Bars) -> Any:

@@ -7,6 +7,7 @@ import backtrader as bt
 import numpy as np
 
 from backtests.clock import DAY, MINUTE, SECOND, WEEK
+from backtests.data.timeframes import MONTH
 from forecasting.arrays import Floats, Ints
 
 EPOCH = datetime.date(1970, 1, 1).toordinal()
@@ -32,7 +33,7 @@ def from_day_numbers(days: Floats) -> Ints:
 
 def unit_of(timeframe: int) -> tuple[int, int]:
     """As backtrader's `timeframe` and `compression`."""
-    units = ((DAY, bt.TimeFrame.Days), (MINUTE, bt.TimeFrame.Minutes))
+    units = ((MONTH, bt.TimeFrame.Months), (DAY, bt.TimeFrame.Days), (MINUTE, bt.TimeFrame.Minutes))
     size, unit = next(
         (pair for pair in units if timeframe % pair[0] == 0), (SECOND, bt.TimeFrame.Seconds)
     )

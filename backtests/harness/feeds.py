@@ -8,7 +8,9 @@ import numpy as np
 
 from backtests.clock import NEVER
 from backtests.data.bars import Bars, Market
+from backtests.data.periods import Calendar
 from backtests.data.resampling import aggregate
+from backtests.data.selection import DataSettings
 from backtests.data.timeframes import parse_timeframe, timeframe_name
 from backtests.harness.feed import to_day_numbers, unit_of
 from backtests.harness.lines import Clock, Watch
@@ -53,12 +55,12 @@ class Feed(bt.feed.DataBase):
 
 
 class Feeds:
-    """`all` are in the strategy's order: the `markets`, then those at each `resample` length.
+    """`all` are in the strategy's order: the `markets`, then those at each `data.resample` length.
 
     The markets of the shortest bars are `traded`, and get their bars through `extend`.
     """
 
-    def __init__(self, markets: Sequence[Market], resample: Sequence[str], watch: Watch) -> None:
+    def __init__(self, markets: Sequence[Market], data: DataSettings, watch: Watch) -> None:
         self.timeframe = min(market.bars.timeframe for market in markets)
         self._watch = watch
         self._instruments = [m.instrument for m in markets if m.bars.timeframe == self.timeframe]
@@ -68,12 +70,12 @@ class Feeds:
             if feed.length > self.timeframe:
                 feed.append(market.bars, market.bars.ends - self.timeframe)
         self._resampled: list[list[_Resampled]] = [[] for _ in self.traded]
-        for length in map(parse_timeframe, resample):
+        for length in map(parse_timeframe, data.resample):
             for own, source in zip(self._resampled, self.traded, strict=True):
                 blank = Bars.from_closes(np.empty(0, np.int64), [], length)
                 self.all.append(feed := self._feed(Market(source.instrument, blank)))
                 feed.closes_only = source.closes_only
-                own.append(_Resampled(feed))
+                own.append(_Resampled(feed, Calendar.of(length, source.instrument, data.day_end)))
         self.longer = [feed for feed in self.all if feed.length > self.timeframe]
 
     def name_of(self, feed: Feed) -> str:
@@ -97,16 +99,22 @@ class Feeds:
 class _Resampled:
     """A long bar is due with the short one that ends it, or else with the first one after it."""
 
-    def __init__(self, feed: Feed) -> None:
-        self._feed = feed
+    def __init__(self, feed: Feed, calendar: Calendar) -> None:
+        self._feed, self._calendar = feed, calendar
         self._unfinished: Bars | None = None
+        self._is_new = True
 
     def extend(self, new: Bars) -> None:
         bars = (new[:0] if self._unfinished is None else self._unfinished).followed_by(new)
-        longer, times = aggregate(bars, self._feed.length), bars.times
-        ending = np.searchsorted(times + bars.timeframe, longer.times + longer.timeframe)
+        calendar, times = self._calendar, bars.times
+        # The first bar decides, so that it is the same however the bars arrive.
+        if self._is_new and not calendar.suits(times[:1], bars.timeframe):
+            calendar = self._calendar = Calendar(calendar.length)
+        starts, self._is_new = calendar.starts(times), False
+        longer, firsts = aggregate(bars, calendar.length, starts), np.unique(starts)
+        ending = np.searchsorted(times + bars.timeframe, calendar.starts(firsts, later=1))
         whole = int(np.count_nonzero(ending < len(times)))
         self._feed.append(longer[:whole], times[ending[:whole]])
         self._unfinished = None
         if whole < len(longer):
-            self._unfinished = bars[int(np.searchsorted(times, longer.times[whole])) :]
+            self._unfinished = bars[int(np.searchsorted(starts, firsts[whole])) :]

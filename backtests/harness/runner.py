@@ -36,7 +36,7 @@ class Runner(bt.Cerebro):
         super().__init__()
         self.model, self._default_size = settings.model, settings.execution.default_size
         self._watch = watch = Watch()
-        self.sources = Feeds(markets, settings.data.resample, watch)
+        self.sources = Feeds(markets, settings.data, watch)
         for feed in self.sources.all:
             self.adddata(feed, self.sources.name_of(feed))
             feed._start()

@@ -9,12 +9,14 @@ import numpy as np
 
 from backtests.clock import LONG_WEEKEND, iso
 from backtests.costs.doubts import cost_doubts
+from backtests.data.bad_prices import refuse_impossible
 from backtests.data.bars import Bars, Market
 from backtests.data.ecb import SOURCE as ECB
 from backtests.data.ecb import ecb_market
 from backtests.data.fillers import without_fillers
 from backtests.data.joining import Timed, overlap_notes, with_others
 from backtests.data.rates import Rates
+from backtests.data.resampling import can_build
 from backtests.data.selection import DataSettings
 from backtests.data.timeframes import parse_timeframe, timeframe_name
 from backtests.settings import Settings
@@ -56,6 +58,9 @@ def prepare(settings: Settings, history: History, fillers_since: int | None = No
     shortest = min(market.bars.timeframe for market in given)
     markets = [market for market in given if market.bars.timeframe == shortest]
     check_strategy_settings(settings, shortest)
+    for market in given:
+        if market.bars.timeframe > shortest:
+            refuse_impossible(market.bars, market.instrument, market.source)
     notes = [f"{one.source or one.instrument}: {n}" for one in given for n in one.bars.notes]
     notes += history.rates.notes if history.rates else ()
     chosen = []
@@ -94,7 +99,7 @@ def check_strategy_settings(settings: Settings, timeframe: int) -> None:
             raise InputError("--resample needs --strategy. For a rule, use --timeframe.")
         return
     for name in settings.data.resample:
-        if (length := parse_timeframe(name)) <= timeframe or length % timeframe:
+        if (length := parse_timeframe(name)) <= timeframe or not can_build(length, timeframe):
             raise InputError(
                 f"--resample {name} must be a multiple of {timeframe_name(timeframe)}."
             )
@@ -126,11 +131,16 @@ def _check_together(history: History, *, has_strategy: bool) -> None:
         raise InputError(f"A run takes 1 to {MAX_INSTRUMENTS} instruments, not {len(markets)}.")
     for market in (*markets, *history.conversions):
         market.bars.check_tradable(market.source or str(market.instrument))
+    for market in history.conversions:
+        refuse_impossible(market.bars, market.instrument, market.source)
     # A strategy may also read longer bars.
     names = [(str(one.instrument), has_strategy and one.bars.timeframe) for one in markets]
     for name, length in names:
         if names.count((name, length)) > 1:
-            raise InputError(f"{name} is given twice. An account holds each instrument once.")
+            raise InputError(
+                f"{name} is given twice. An account holds each instrument once. To join several "
+                "files of it, give their folder, or a pattern in quotes such as 'EURUSD_*.zip'."
+            )
     lengths = {market.bars.timeframe: market.instrument for market in markets}
     if len(lengths) > 1 and not has_strategy:
         listed = ", ".join(f"{pair} {timeframe_name(size)}" for size, pair in lengths.items())
@@ -183,13 +193,21 @@ def _choose_bars(
             f"because the model first needs {warmup:,} bars."
         )
     skipped = len(market.bars) - len(series)
-    bars = market.bars[skipped + start : skipped + stop]
-    if bars.finer is not None:
-        end = int(market.bars.ends[skipped + stop - 1])
-        bars = replace(bars, finer=bars.finer.between(int(bars.times[0]), end - 1))
+    bars = _part(market.bars, skipped + start, skipped + stop)
+    read = 0 if settings.lookback is None else max(0, start - settings.lookback)
+    refuse_impossible(_part(market.bars, skipped + read, skipped + stop), market.instrument, name)
     if len(bars) > 1 and np.ptp(bars.close) == 0:
         notes.append(f"{market.instrument}: the price is flat, so there is nothing to trade.")
     return series[:stop], start, bars
+
+
+def _part(bars: Bars, begin: int, stop: int) -> Bars:
+    """Those rows, with the finer prices of just their period."""
+    part = bars[begin:stop]
+    if bars.finer is None:
+        return part
+    end = int(bars[stop - 1 : stop + 1].ends[0])
+    return replace(part, finer=bars.finer.between(int(part.times[0]), end - 1))
 
 
 def _doubts(settings: Settings, one: InstrumentData, end: int) -> Iterator[str]:

@@ -7,7 +7,7 @@ from forecasting.arrays import Floats, Ints
 
 
 def returns_by(unit: str, times: Ints, equity: Floats, capital: float) -> "pd.Series[float]":
-    """For each day ("D"), month ("M") or year ("Y") in UTC that has a bar. None follows a ruin."""
+    """For each day ("D"), month ("M") or year ("Y") that has a bar. None follows a ruin."""
     periods = times.view("datetime64[ns]").astype(f"datetime64[{unit}]")
     lasts = np.flatnonzero(np.append(periods[1:] != periods[:-1], True))
     values = np.append(capital, equity[lasts])

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from backtests.atomic import make_folder
+from backtests.data.bad_prices import suspect_times
 from backtests.data.bars import Market
 from backtests.progress import Progress, silenced
 from backtests.run import run_replay
@@ -60,12 +61,18 @@ def run_sweep(grid: Grid, job: SweepJob, folds: int) -> SweepFindings:
         result = select(variations, plan, store, folds, reused, job.objective, workers)
     winner, verdict = result.winner.settings, result.verdict
     replay = prepare(winner, variations.histories.history(winner.data))
-    notes = replay.notes
-    # Only a claim of an edge, or a lack of orders, is worth forecasting the winner again.
-    if verdict.finding in ("possible edge", "no trades"):
+    notes, is_suspect = (
+        replay.notes,
+        any(len(suspect_times(one.bars)) for one in replay.instruments),
+    )
+    # Only these are worth forecasting the winner again.
+    if verdict.finding in ("possible edge", "no trades") or is_suspect:
         with silenced():
             run = run_replay(winner, replay, "fast", workers, progress, diagnose=False)
-        verdict, notes = verdict.warned(run.artefact_checks.warnings()), run.notes
+        suspects, notes = run.suspect_prices, run.notes
+        verdict = replace(verdict, details=(*suspects.remarks, *verdict.details))
+        if verdict.finding == "possible edge":
+            verdict = verdict.warned(run.artefact_checks.warnings(), suspects.make_the_profit)
     return replace(result, verdict=verdict, notes=tuple(dict.fromkeys((*result.notes, *notes))))
 
 

@@ -24,8 +24,8 @@ class SweepVerdict:
     error_rate: float = ERROR_RATE
     fragile: bool = False
 
-    def warned(self, warnings: Sequence[str]) -> Self:
-        if not warnings:
+    def warned(self, warnings: Sequence[str], by_suspects: bool = False) -> Self:
+        if not warnings and not by_suspects:
             return self
         headline = self.headline + _FRAGILE
         return replace(self, headline=headline, details=(*warnings, *self.details), fragile=True)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from backtests.clock import HOUR, MINUTE, NEW_YORK
 from forecasting.arrays import Ints
+from forecasting.clock import local_clock
 from forecasting.errors import InputError
 
 _BROKER = ("broker", "ny+7", "newyork+7", "america/new_york+7", "metatrader")
@@ -101,6 +102,12 @@ class Zone:
     @property
     def is_broker(self) -> bool:
         return self.name.startswith("broker")
+
+    def wall(self, times: Ints) -> Ints:
+        """What this clock shows at those times."""
+        if self.rules is datetime.UTC:
+            return times + self.ahead
+        return local_clock(times, str(self.rules)) + self.ahead
 
     def to_utc(self, wall: Ints) -> Converted:
         """`wall` is in the order of the events, which tells a repeated hour's two passes apart."""

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from backtests.data.cells.numbers import flags, trimmed
 from backtests.data.cells.stamps import NO_TIME
 from backtests.data.cells.words import words_of
+from backtests.data.central_banks import ECB_FIXING
 from backtests.data.columns.names import PRICES, meaning_of
-from backtests.data.fixings import ECB_FIXING
 from backtests.data.job import Job, listed, quoted
 from backtests.data.table import Column, Table
 from forecasting.arrays import Bools, Ints

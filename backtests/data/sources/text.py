@@ -18,7 +18,6 @@ _OTHER_FILES = {
         "a web page, not prices; a failed download often leaves one"
     ),
     rb"(?i)\s*<(\?xml|error\b)": "an XML document, not a table; a failed download may leave one",
-    rb'\s*(\{\s*["}]|\[\s*[\[\]{"])': "JSON, not a table; a failed download may leave it",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the file itself with git lfs pull",
     rb"%PDF-": "a PDF document, not a table",
     rb"(?s).{257}ustar": "a tar archive; unpack it first",
@@ -39,7 +38,7 @@ def plain_text(content: bytes, job: Job) -> bytes:
     _refuse_other_files(content)
     head = content[:_HEAD]
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > 2 + len(head) / 100:
-        raise InputError("This is binary data, not a table of text, Parquet or xlsx.")
+        raise InputError("This is binary data, not a table of text, Parquet, Feather or xlsx.")
     if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not content or content.isspace():

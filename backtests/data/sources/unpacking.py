@@ -11,12 +11,14 @@ from typing import IO, Any
 
 from backtests.data import limits
 from backtests.data.job import Job, quoted
+from backtests.data.sources.folders import TABLE_SUFFIXES
 from forecasting.errors import InputError
 
 STANDARD_INPUT = "-"
 _CHUNK = 1 << 22
+# A JSON file beside tables describes them.
+_TABLES = tuple(suffix for suffix in TABLE_SUFFIXES if suffix != ".json")
 _STREAMS = {"gzip": rb"\x1f\x8b", "bzip2": rb"BZh\d1AY", "xz": rb"\xfd7zXZ"}
-_TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".zip", ".parquet", ".xlsx", ".xls")
 
 
 def read_bytes(source: str | Path | IO[Any]) -> bytes:
@@ -131,7 +133,7 @@ def _zip_member(content: bytes, packed: int, job: Job) -> bytes | None:
         raise InputError("This zip file is empty.")
     if not job.options.part:
         # Vendors put a read-me or a status report beside the data.
-        names = [name for name in names if name.lower().endswith(_TABLE_SUFFIXES)] or names
+        names = [name for name in names if name.lower().endswith(_TABLES)] or names
         names = [name for name in names if not re.search("(?i)read.?me|licen[cs]e", name)] or names
     member = archive.getinfo(job.choose("file", names))
     if member.flag_bits & 1:

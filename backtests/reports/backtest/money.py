@@ -49,7 +49,7 @@ def equity_section(result: Result) -> Section:
 
 def years_section(result: Result) -> Section:
     trading, currency = result.trading, result.settings.account.currency
-    years = result.replay.times.view("datetime64[ns]").astype("datetime64[Y]")
+    years = result.dates.view("datetime64[ns]").astype("datetime64[Y]")
     names, firsts = np.unique(years, return_index=True)
     lasts = np.append(firsts[1:], len(years)) - 1
     net = np.diff(trading.equity[lasts], prepend=result.settings.account.capital)

@@ -46,7 +46,7 @@ def figures_section(result: Result, table: pd.DataFrame) -> Section:
 
 
 def months_section(result: Result) -> Section:
-    run = (result.replay.times, result.trading.equity, result.settings.account.capital)
+    run = (result.dates, result.trading.equity, result.settings.account.capital)
     months, years = returns_by("M", *run), returns_by("Y", *run)
     dates = pd.DatetimeIndex(months.index)
     known = dict(zip(zip(dates.year, dates.month, strict=True), months, strict=True))

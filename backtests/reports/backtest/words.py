@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from backtests.clock import DAY, HOUR, MINUTE, SECOND, iso
+from backtests.data.timeframes import MONTH
 from backtests.reports.amounts import money
 from backtests.result import Result
 from backtests.settings import Settings
@@ -16,7 +17,7 @@ def duration(length: int) -> str:
     >>> duration(4 * HOUR)
     '4-hour'
     """
-    for size, name in ((DAY, "day"), (HOUR, "hour"), (MINUTE, "minute")):
+    for size, name in ((MONTH, "month"), (DAY, "day"), (HOUR, "hour"), (MINUTE, "minute")):
         if length % size == 0:
             return f"{length // size}-{name}"
     return f"{length / SECOND:g}-second"

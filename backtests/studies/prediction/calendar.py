@@ -1,5 +1,7 @@
 """The times that the next values of a series will most likely have."""
 
+from typing import Any
+
 import numpy as np
 
 from backtests.clock import DAY, HOUR, WEEK
@@ -45,14 +47,37 @@ def _hour_of_week(times: Ints, step: int) -> Ints:
 
 
 def _by_months(times: Ints, count: int) -> Ints | None:
-    dates = times[-_RECENT_VALUES:].view("datetime64[ns]")
-    months = dates.astype("datetime64[M]")
+    """On the day of the month that the values keep to. The last may be of a month still running."""
+    times = times[-_RECENT_VALUES:]
+    days = times.view("datetime64[ns]").astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
     gaps = np.diff(months).astype(np.int64)
-    if gaps.min() < 1:
+    if not len(gaps[:-1]) + gaps[-1] or gaps[:-1].min(initial=1) < 1:
         return None
-    coming = months[-1] + int(np.median(gaps)) * np.arange(1, count + 1)
-    starts, ends = ((coming + k).astype("datetime64[ns]").view(np.int64) for k in (0, 1))
-    into_month = (dates - months).astype("timedelta64[ns]").view(np.int64)
-    last_days: Ints = ends - DAY + into_month[-1] % DAY
-    same_days: Ints = np.minimum(starts + into_month[-1], last_days)
-    return last_days if into_month.min() >= 25 * DAY else same_days
+    step = int(np.median(gaps[gaps > 0]))
+    usual = int(np.median((days - months).astype(np.int64)))
+    rules = (_same_days, _last_days) if usual < 25 else (_last_days, _same_days)
+    rule = max(
+        (*rules, _first_weekdays, _last_weekdays),
+        key=lambda rule: np.count_nonzero(rule(months, usual) == days),
+    )
+    is_running = bool(not gaps[-1] or days[-1] < rule(months[-1], usual) - 7)
+    coming = rule(months[-2 if is_running else -1] + step * np.arange(1, count + 1), usual)
+    found: Ints = coming.astype("datetime64[ns]").view(np.int64) + times[-1 - is_running] % DAY
+    return found
+
+
+def _last_days(months: Any, day: int) -> Any:
+    return (months + 1).astype("datetime64[D]") - 1
+
+
+def _same_days(months: Any, day: int) -> Any:
+    return np.minimum(months.astype("datetime64[D]") + day, _last_days(months, day))
+
+
+def _first_weekdays(months: Any, day: int) -> Any:
+    return np.busday_offset(months.astype("datetime64[D]"), 0, "forward")
+
+
+def _last_weekdays(months: Any, day: int) -> Any:
+    return np.busday_offset(_last_days(months, day), 0, "backward")
