@@ -65,7 +65,7 @@ class Trader:
             _set_terms(target, instrument, rule)
         # With no delay the next price serves, even where bars are shorter than `timeframe`.
         latency = timeframe + delay if delay else 0
-        life = (delay // timeframe + 2) * timeframe if orders_lapse else 0
+        self._life = life = (delay // timeframe + 2) * timeframe if orders_lapse else 0
         self._takes_orders = rule is None
         kind = (rule is not None and rule.compounds, self._takes_orders)
         self._policy = np.array([(account.capital, timeframe, latency, life, *kind)], POLICY)
@@ -129,6 +129,10 @@ class Trader:
 
     def cancel(self, k: int, number: int) -> None:
         _cancel(self.blotter.orders, self.blotter.counts, k, number)
+
+    def allow_for(self, wait: int) -> None:
+        """Let the orders of the next close lapse that much later, as it comes that much late."""
+        self._policy["life"] = self._life and self._life + wait
 
     def age(self, k: int, bars: int) -> None:
         """Let an instrument's signals grow older by bars on which nothing was decided."""

@@ -50,11 +50,11 @@ def _reporting_errors() -> Iterator[None]:
         yield
     except Exception as error:
         from backtests.workers.base import WorkerDied
-        from forecasting.errors import InputError
+        from forecasting.errors import InputError, printable
 
         if not isinstance(error, InputError | WorkerDied):
             raise
-        print(f"Error: {error}", file=sys.stderr)
+        print(printable(f"Error: {error}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
 
 

@@ -20,10 +20,16 @@ def _reading(flag: str, metavar: str, text: str) -> Any:
 class ReadingOptions:
     timezone: Annotated[
         str | None,
-        _reading("--timezone", "ZONE", "The file's clock: Europe/London, UTC+2 or broker."),
+        _reading(
+            "--timezone", "ZONE", "The file's clock: Europe/London, broker. Default: inferred."
+        ),
     ] = None
     timeframe: Annotated[
-        str | None, _reading("--timeframe", "LENGTH", "Longer bars for signals: 15m, 4h or 1d.")
+        str | None, _reading("--timeframe", "LENGTH", "Longer bars for signals: 15m, 1d or 1mo.")
+    ] = None
+    day_end: Annotated[
+        str | None,
+        _reading("--day-end", "new-york|utc", "Where a currency's days end. Default: 17:00 there."),
     ] = None
     column: Annotated[
         str | None, _reading("--column", "NAME", "The column of values, if a file has several.")
@@ -55,7 +61,9 @@ class ReadingOptions:
 class DataOptions(ReadingOptions):
     files: Annotated[
         list[str] | None,
-        _option("--data", "FILE", "A price file; repeat for several. Default: the ECB's rates."),
+        _option(
+            "--data", "FILE", "A file, folder or pattern for each instrument. Default: the ECB's."
+        ),
     ] = None
     instruments: Annotated[
         list[str] | None,

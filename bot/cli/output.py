@@ -18,7 +18,13 @@ def console(*, stderr: bool = False) -> "Console":
     """A console that shows users' text as it is, never as markup."""
     from rich.console import Console
 
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    from forecasting.errors import printable
+
+    class Plain(Console):
+        def render_str(self, text: str, **options: Any) -> Any:
+            return super().render_str(printable(text), **options)
+
+    return Plain(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
 def print_json(content: Mapping[str, Any]) -> None:
@@ -47,8 +53,10 @@ def prints_aside(as_json: bool) -> AbstractContextManager[object]:
 
 
 def print_notes(notes: Iterable[str]) -> None:
+    from forecasting.errors import printable
+
     for note in notes:
-        print(f"Note: {note}", file=sys.stderr)
+        print(printable(f"Note: {note}"), file=sys.stderr)
 
 
 @contextmanager

@@ -126,6 +126,7 @@ class Account:
         trader, state = self._trader, self._state
         for arrival in closing.arrivals:
             self._record(arrival, entry)
+        trader.allow_for(closing.waited)
         equity, paid, rows = self._decider.close(closing, entry)
         self.orders.note(trader.blotter, entry)
         for arrival, row in zip(closing.arrivals, rows, strict=True):

@@ -13,6 +13,7 @@ from backtests.reports.amounts import money
 from bot.daemon.alerts import log
 from bot.store.documents import Profile, State
 from bot.store.rows import Entry
+from forecasting.errors import printable
 from strategies.instruments.catalog import decimals
 
 _bar_log = log.getChild("bars")
@@ -68,7 +69,7 @@ class _CurrentStderr(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
-            print(self.format(record), file=sys.stderr, flush=True)
+            print(printable(self.format(record)), file=sys.stderr, flush=True)
         except OSError:
             # A log on a full disk is no reason to stop.
             return

@@ -53,11 +53,15 @@ class Learning:
 
 @dataclass(frozen=True, eq=False)
 class Closing:
-    """The bars that start at `time` have closed. `panel` has their one row."""
+    """The bars that start at `time` have closed. `panel` has their one row.
+
+    The decision has `waited` so long for a shut market to open.
+    """
 
     time: int
     panel: Records
     arrivals: Sequence[Arrival]
+    waited: int = 0
 
 
 @dataclass(frozen=True, eq=False)

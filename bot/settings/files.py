@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from backtests.data.sources.encodings import unicode_encoding
+from backtests.overrides import MAX_KEY_PARTS, is_too_deep
 from forecasting.errors import InputError, hint
 
 MAX_BYTES = 1_000_000
@@ -39,6 +40,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(content) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES:,} bytes, too large for a settings file.")
     text = re.sub(r"\r+\n?", "\n", _decode(content)).removesuffix("\x1a")
+    if is_too_deep(text):
+        raise InputError(f"{path} has a key of over {MAX_KEY_PARTS} parts, which is the limit.")
     try:
         tables = tomllib.loads(text)
         garbled = _UNKNOWN in repr(tables)

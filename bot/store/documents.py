@@ -38,11 +38,16 @@ class Document(BaseModel):
 
 
 class Listing(BaseModel):
-    """An instrument of the account, and where its prices come from."""
+    """An instrument of the account, and where its prices come from.
+
+    `terms` and `swaps` are the venue's own, as it last stated them.
+    """
 
     name: str
     source: str
     closes_only: bool = False
+    terms: dict[str, Any] = Field(default_factory=dict)
+    swaps: dict[str, float] = Field(default_factory=dict)
 
 
 class Profile(Document):

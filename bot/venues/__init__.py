@@ -1,6 +1,7 @@
-"""Public market data from exchanges, through ccxt. No key is used and no order is sent."""
+"""Market data from exchanges through ccxt, from OANDA and from Dukascopy. No order is sent."""
 
-from bot.venues.retries import Retries, VenueError
-from bot.venues.venue import Quote, Venue
+from bot.venues.interface import HistoryVenue, LiveVenue, Quote
+from bot.venues.retries import MarketShut, Retries, VenueError
+from bot.venues.venue import Venue
 
-__all__ = ["Quote", "Retries", "Venue", "VenueError"]
+__all__ = ["HistoryVenue", "LiveVenue", "MarketShut", "Quote", "Retries", "Venue", "VenueError"]

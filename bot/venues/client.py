@@ -1,8 +1,9 @@
-"""Creating the ccxt client, pointed at the venue or at another address for it."""
+"""Creating the ccxt client, and reading its errors."""
 
 from typing import Any
-from urllib.parse import urlsplit
 
+from bot.venues.addresses import checked_url, redirected
+from bot.venues.retries import BadReply, VenueError
 from forecasting.errors import InputError, hint
 
 
@@ -11,7 +12,8 @@ def create_client(exchange: str, api_url: str | None, timeout: float, rate_limit
 
     name = exchange.strip().lower()
     if name not in ccxt.exchanges:
-        raise InputError(f"ccxt has no exchange '{exchange}'. {hint(name, ccxt.exchanges)}")
+        known = [*ccxt.exchanges, "oanda", "dukascopy"]
+        raise InputError(f"ccxt has no exchange '{exchange}'. {hint(name, known)}")
     client = getattr(ccxt, name)(
         {
             "timeout": round(timeout * 1000),
@@ -25,22 +27,41 @@ def create_client(exchange: str, api_url: str | None, timeout: float, rate_limit
     if not client.has.get("fetchOHLCV"):
         raise InputError(f"{name} serves no candles.")
     if api_url is not None:
-        client.urls["api"] = _redirected(client.urls["api"], _checked(api_url))
+        client.urls["api"] = _redirected(client.urls["api"], checked_url(api_url))
     return client
 
 
-def _checked(api_url: str) -> str:
-    try:
-        parts = urlsplit(api_url.strip())
-        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
-            return api_url.strip().rstrip("/")
-    except ValueError:
-        pass
-    raise InputError("--api-url must be a web address, such as http://127.0.0.1:8080.")
-
-
 def _redirected(urls: Any, api_url: str) -> Any:
-    """A bare host takes the place of each of the venue's hosts; with a path, of the whole base."""
     if isinstance(urls, dict):
         return {key: _redirected(url, api_url) for key, url in urls.items()}
-    return api_url if urlsplit(api_url).path else api_url + urlsplit(str(urls)).path
+    return redirected(str(urls), api_url)
+
+
+def as_ours(error: Exception, venue: str) -> Exception:
+    """One of ccxt's errors as a passing fault or a refusal."""
+    import ccxt
+
+    # TLS failures and HTTP 524 arrive as the bare class; its subclasses are refusals.
+    if type(error) is ccxt.ExchangeError or isinstance(error, ccxt.OperationFailed):
+        return BadReply(_reason(error))
+    return VenueError(f"{venue} refused the request: {_reason(error)}.")
+
+
+def is_missing_route(error: Exception) -> bool:
+    """Whether the server says that it has no such call, as a proxy for a few routes does."""
+    return _status(error) in (404, 405, 501) or "Unknown method" in str(error)
+
+
+def _status(error: Exception) -> int | None:
+    cause = error.__cause__ or error.__context__
+    return getattr(getattr(cause, "response", None), "status_code", None)
+
+
+def _reason(error: Exception) -> str:
+    """ccxt's own text holds the address, which may hold a password, and whole web pages."""
+    kind, cause = type(error).__name__, error.__cause__ or error.__context__
+    if status := _status(error):
+        return f"{kind}, HTTP {status}"
+    if cause is not None:
+        return f"{kind}, {type(cause).__name__}"
+    return kind if "://" in str(error) else f"{kind}, {' '.join(str(error).split())[:120]}"

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from backtests.data.columns.names import PRICES
+
 
 @dataclass(frozen=True)
 class Quirks:
@@ -11,11 +13,23 @@ class Quirks:
     With `newest_only`, that page is all the history there is, whatever start is asked for. With
     `skips_ahead`, a page begins at the next candle that exists, so an empty one is the end;
     otherwise a page may be a fixed window of time, and an empty one says nothing of the next.
+    With `has_sessions`, its markets shut, and a period without a price has no candle. A model that
+    reads all history gets `warm_up` candles.
     """
 
     page: int
     newest_only: bool = False
     skips_ahead: bool = False
+    has_sides: bool = False
+    has_sessions: bool = False
+    warm_up: int = 3000
+
+    def columns(self, timeframe: int) -> tuple[str, ...]:
+        """The values of a row of its pages."""
+        if not timeframe:
+            return ("bid", "ask")
+        sides = ("bid_", "ask_") if self.has_sides else ("",)
+        return (*(side + price for side in sides for price in PRICES), "volume")
 
 
 _KNOWN = {

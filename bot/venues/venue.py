@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self, TypeVar
 
@@ -11,30 +10,15 @@ from backtests.data.bars import Bars
 from backtests.data.timeframes import timeframe_name
 from backtests.progress import Progress, silent
 from bot.venues.candles import MILLISECOND, checked_rows, to_bars
-from bot.venues.client import create_client
+from bot.venues.client import as_ours, create_client, is_missing_route
+from bot.venues.interface import Quote, Terms
 from bot.venues.quirks import quirks_of
-from bot.venues.retries import BadReply, Retries, is_missing_route
+from bot.venues.retries import BadReply, NotListed, Retries
 from forecasting.arrays import Floats
 from forecasting.errors import InputError
 from strategies.instruments.instrument import Instrument
 
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Quote:
-    """The best bid and ask. It has no time, since not every venue gives one."""
-
-    bid: float
-    ask: float
-
-    @property
-    def mid(self) -> float:
-        return (self.bid + self.ask) / 2
-
-    @property
-    def spread(self) -> float:
-        return self.ask - self.bid
 
 
 class _NoTime(Exception):
@@ -93,7 +77,7 @@ class Venue:
                 return symbol
         near = [one for one in sorted(self._listed) if instrument.base in one.split("/")]
         advice = f" It has {', '.join(near[:8])}." if near else ""
-        raise InputError(f"{self.name} does not list {name}.{advice}")
+        raise NotListed(f"{self.name} does not list {name}.{advice}")
 
     def timeframe_key(self, timeframe: int) -> str:
         """Confirm that the venue has candles of this length, and give its name for them."""
@@ -101,9 +85,8 @@ class Venue:
         for key in offered:
             if self._client.parse_timeframe(key) * 1000 * MILLISECOND == timeframe:
                 return str(key)
-        raise InputError(
-            f"{self.name} has no {timeframe_name(timeframe)} candles. It has {', '.join(offered)}."
-        )
+        name = timeframe_name(timeframe) if timeframe else "tick"
+        raise InputError(f"{self.name} has no {name} candles. It has {', '.join(offered)}.")
 
     def now(self) -> int:
         """The venue's own time where it tells it, so that a wrong clock here does no harm."""
@@ -127,6 +110,9 @@ class Venue:
             return quote
 
         return self._call(fetch)
+
+    def terms(self, instrument: Instrument) -> Terms:
+        return Terms()
 
     def candles(
         self,
@@ -200,10 +186,14 @@ class Venue:
         return {name for name, market in markets.items() if market.get("active") is not False}
 
     def _call(self, request: Callable[[], T]) -> T:
+        import ccxt
+
         def checked() -> T:
             self._client.last_response_headers = None
             try:
                 result = request()
+            except ccxt.BaseError as error:
+                raise as_ours(error, self.name) from error
             except (TypeError, ValueError, LookupError, AttributeError, ArithmeticError) as error:
                 # ccxt's parsers trust the shape of what they are given.
                 raise BadReply("the answer is not in the venue's usual form") from error

@@ -1,8 +1,9 @@
 """`entropip data`: inspect, convert and download history."""
 
 import sys
+from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
     from backtests.data.inspection import Inspection
     from backtests.data.reader import Reading
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="A price file, or - for standard input.")]
+File = Annotated[
+    str, typer.Argument(metavar="FILE", help="A file, a folder, a pattern in quotes, or -.")
+]
 Pair = Annotated[
     str | None,
     typer.Option("--instrument", metavar="PAIR", help="Such as EUR/USD. Default: from the name."),
@@ -93,11 +96,19 @@ def download(
             help="A .csv, .csv.gz or .parquet file, which is resumed if it exists.",
         ),
     ] = None,
-    exchange: Annotated[str, typer.Option(metavar="ID", help="A ccxt exchange.")] = "kraken",
-    instrument: Pair = None,
-    timeframe: Annotated[
-        str | None, typer.Option(metavar="LENGTH", help="Default: the file's own, or else 1h.")
+    exchange: Annotated[
+        str, typer.Option(metavar="ID", help="oanda, dukascopy or a ccxt exchange.")
+    ] = "kraken",
+    instruments: Annotated[
+        list[str] | None,
+        typer.Option("--instrument", metavar="PAIR", help="Such as EUR/USD; repeat for several."),
     ] = None,
+    timeframe: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="Or tick. Default: the file's, or 1h.")
+    ] = None,
+    day_end: Annotated[
+        str, typer.Option(metavar="new-york|utc", help="Where a currency's daily candles end.")
+    ] = "new-york",
     start: Start = None,
     end: End = None,
     out: Annotated[
@@ -114,30 +125,43 @@ def download(
     ] = 4,
     as_json: Json = False,
 ) -> None:
-    """Fetch closed candles from an exchange, or add the missing ones to an earlier download."""
-    from backtests.data.inspection import Inspection
-    from backtests.data.reader import Reading
-    from bot.venues import Retries, Venue, VenueError
+    """Fetch closed candles or ticks, or add the missing ones to an earlier download."""
+    from backtests.data.options import ReadOptions
+    from bot.venues import Retries, VenueError
     from bot.venues.download import Request, fetch
+    from bot.venues.opening import open_history
+    from forecasting.errors import InputError
 
-    with Venue(exchange, api_url, retries=Retries(attempts=retries + 1), skip_bad=True) as venue:
-        request = Request.of(venue.name, file, out, instrument, timeframe, start, end)
+    days, contents = ReadOptions.from_table({"day_end": day_end}, "data").day_end, []
+    venue = open_history(exchange, api_url, days, retries=Retries(attempts=retries + 1))
+    with closing(venue):
+        names: list[str | None] = [*instruments] if instruments else [None]
+        requests = [Request.of(venue, file, out, name, timeframe, start, end) for name in names]
+        if len({request.path for request in requests}) < len(requests):
+            raise InputError("Each instrument needs a file of its own. Give --out a folder.")
         try:
-            with progress_bar() as progress:
-                done = fetch(venue, request, progress)
+            for request in requests:
+                venue.symbol(request.symbol)
+            for request in requests:
+                with progress_bar() as progress:
+                    contents.append(content := fetch(venue, request, progress).content())
+                named = f"{request.instrument}: " * (len(requests) > 1)
+                print_notes(named + note for note in content["notes"])
+                if not as_json:
+                    console().print(_added(content), soft_wrap=True)
         except VenueError as error:
             print(f"Error: {error}", file=sys.stderr)
             raise typer.Exit(1) from None
-    inspection = Inspection.of(Reading(done.bars, (), request.instrument))
-    print_notes(inspection.notes)
-    content = {"file": str(request.path), "added": done.added, **inspection.content()}
     if as_json:
-        print_json(content)
-    else:
-        print(
-            f"Added {done.added:,} bars to {request.path}, which has {len(done.bars):,} from "
-            f"{content['first']} to {content['last']}."
-        )
+        print_json(contents[0] if len(contents) == 1 else {"downloads": contents})
+
+
+def _added(content: dict[str, Any]) -> str:
+    noun = "ticks" if content["timeframe"] == "tick" else "bars"
+    return (
+        f"Added {content['added']:,} {noun} to {content['file']}, which has {content['bars']:,} "
+        f"from {content['first']} to {content['last']}."
+    )
 
 
 def _read(

@@ -1,6 +1,6 @@
 """`entropip paper`."""
 
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -46,7 +46,7 @@ def paper(
     options: TradingOptions,
     database: Database = DEFAULT_DATABASE,
     exchange: Annotated[
-        str | None, _feed_option("--exchange", "ID", "A ccxt exchange. Default: kraken.")
+        str | None, _feed_option("--exchange", "ID", "oanda, or a ccxt exchange. Default: kraken.")
     ] = None,
     api_url: Annotated[
         str | None, _feed_option("--api-url", "URL", "Another address for the exchange's API.")
@@ -76,7 +76,7 @@ def paper(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Trade live prices with simulated money. No real order is sent, and no key is needed."""
+    """Trade live prices with simulated money. No real order is sent."""
     from bot.daemon.stopping import Stop, Stopped
 
     stop, ending = Stop(), "stopped"
@@ -132,18 +132,13 @@ def _live_feed(
 ) -> "Feed":
     from bot.daemon.live.feed import LiveFeed
     from bot.loopback import is_loopback_url
-    from bot.venues import Retries, Venue
+    from bot.venues import Retries
+    from bot.venues.opening import open_live
 
     # The feed asks again at every poll, so each request gives up early.
     retries = Retries(attempts=3, first_wait=min(poll, 1.0))
     # At the venue's pace, a request a second, a simulator's quick bars would all be missed.
     paced = not is_loopback_url(api_url or "")
-    venue = Venue(
-        exchange,
-        api_url,
-        retries=retries,
-        timeout=_REQUEST_SECONDS,
-        rate_limit=paced,
-        skip_bad=True,
-    )
-    return LiveFeed(settings, stack.enter_context(venue), poll)
+    options = {"retries": retries, "timeout": _REQUEST_SECONDS, "rate_limit": paced}
+    venue = open_live(exchange, api_url, settings.data.day_end, **options)
+    return LiveFeed(settings, stack.enter_context(closing(venue)), poll)

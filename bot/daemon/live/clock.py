@@ -3,7 +3,7 @@
 import time
 
 from backtests.clock import MINUTE, iso
-from bot.venues import Venue, VenueError
+from bot.venues import LiveVenue, VenueError
 from forecasting.errors import InputError
 from strategies.instruments.instrument import Instrument
 
@@ -13,7 +13,7 @@ _FROZEN_SECONDS = 30.0
 class VenueClock:
     """This machine's clock takes over only where the venue's own candles side with it."""
 
-    def __init__(self, venue: Venue, witness: Instrument, timeframe: int) -> None:
+    def __init__(self, venue: LiveVenue, witness: Instrument, timeframe: int) -> None:
         self._venue, self._witness, self._timeframe = venue, witness, timeframe
         self._last, self._moved_at = 0, 0.0
         self._trusted = self._disproved = False

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from backtests.clock import SECOND, iso
+from backtests.clock import LONG_WEEKEND, MINUTE, SECOND, iso
 from backtests.costs.model import CostModel
 from backtests.data.bars import Bars, Market
 from backtests.settings import Settings
@@ -20,9 +20,10 @@ from bot.daemon.live.pricing import Pricer
 from bot.daemon.live.profile import conversion_pairs, live_profile, stored_costs, warm_up_files
 from bot.daemon.live.source import Source
 from bot.store.documents import Profile, State, Track
-from bot.venues import Quote, Venue, VenueError
+from bot.venues import LiveVenue, MarketShut, Quote, VenueError
 from forecasting.errors import InputError
 from strategies.guards import has_jumped, only_shrinking
+from strategies.instruments.hours import parse_hours
 from strategies.instruments.instrument import Instrument
 from strategies.orders.order import Cause, Order, OrderStatus
 from strategies.portfolio.accounting import units_after
@@ -36,7 +37,9 @@ _PATIENCE, _OVERDUE = 30 * SECOND, 60 * SECOND
 _QUOTE_LIFE = 15.0
 _FAILURES = 3
 _MOST_POLLS_SKIPPED = 6
-_SPARE_BARS, _UNBOUNDED_BARS = 20, 3000
+_SPARE_BARS = 20
+# A broker's market can be open and still have no new price for a while.
+_QUIET = 10 * MINUTE
 _BEFORE = "This bar closed before the account was opened. Trading starts with the next one."
 _PAST = "This bar was seen too late to trade on, or had no sound quote in time."
 
@@ -46,7 +49,7 @@ class LiveFeed:
 
     is_live = True
 
-    def __init__(self, settings: Settings, venue: Venue, poll: float) -> None:
+    def __init__(self, settings: Settings, venue: LiveVenue, poll: float) -> None:
         self.trouble, self.errors = "", 0
         self._settings, self._venue, self._poll = settings, venue, poll
         self._files, self._rates = warm_up_files(settings), settings.data.interest_rates()
@@ -56,6 +59,9 @@ class LiveFeed:
         self._quotes: dict[int, Quote] = {}
         self._quoted_at = 0.0
         self._conversions: dict[int, list[Market]] = {}
+        # When each instrument's market was last seen shut, and the bar that last waited for one.
+        self._shut_at: dict[int, int] = {}
+        self._waited = (0, 0)
 
     def profile(self, stored: Profile | None) -> Profile:
         return live_profile(self._settings, self._venue, self._files, stored)
@@ -123,13 +129,17 @@ class LiveFeed:
             if (learnt or len(steps) > 1) and self._is_prompt(start):
                 # Catching up took time.
                 self._now = self._clock.read()
+            if start == max(steps) and self._waits_for_the_market(start, steps[start]):
+                return
             if closing := self._closing(state, start, steps[start]):
                 yield closing
 
     def _fetch(self, k: int, track: Track) -> Bars | None:
         source, settings = self._sources[k], self._settings
         if track.time is None:
-            count = max(settings.warmup, settings.lookback or _UNBOUNDED_BARS) + _SPARE_BARS
+            count = (
+                max(settings.warmup, settings.lookback or self._venue.quirks.warm_up) + _SPARE_BARS
+            )
             earlier = self._files[k].bars if self._files else None
             return self._attempt(k, partial(source.first_bars, self._now, count, earlier))
         # A look just before the close lets the source tell a frozen candle from a finished one.
@@ -150,7 +160,8 @@ class LiveFeed:
                 for k, track in enumerate(state.tracks)
                 if track.time == start - self._length and track.place >= warm
             }
-            patient = self._now - start - self._length < min(_PATIENCE, self._length / 4)
+            late = self._now - start - self._length - self._wait_of(start)
+            patient = late < min(_PATIENCE, self._length / 4)
             if not quotes or (patient and expected - quotes.keys()):
                 return None
         arrivals = []
@@ -160,11 +171,26 @@ class LiveFeed:
             priced = replace(bar.bars, spread=spread)
             prices = self._pricer.of_candle(bar.k, state.tracks[bar.k], priced, self._known())
             arrivals.append(Arrival(bar.k, priced, bar.series, prices, "" if quote else veto))
-        return Closing(start, self._pricer.panel(arrivals), arrivals)
+        return Closing(start, self._pricer.panel(arrivals), arrivals, self._wait_of(start))
+
+    def _waits_for_the_market(self, start: int, bars: Sequence[History]) -> bool:
+        """Friday's last bar is decided on when the market opens, where a backtest fills it."""
+        if start + self._length <= self._since or not all(self._is_shut(bar.k) for bar in bars):
+            return False
+        self._waited = (start, max(0, self._now - start - self._length))
+        return True
+
+    def _wait_of(self, start: int) -> int:
+        return self._waited[1] if self._waited[0] == start else 0
+
+    def _is_shut(self, k: int) -> bool:
+        if self._shut_at.get(k) != self._now and self._sources[k].is_shut():
+            self._shut_at[k] = self._now
+        return self._shut_at.get(k) == self._now
 
     def _is_prompt(self, start: int) -> bool:
         end = start + self._length
-        return end > self._since and self._now - end <= self._length // 2
+        return end > self._since and self._now - end - self._wait_of(start) <= self._length // 2
 
     def _overdue(self, track: Track) -> int:
         """How long ago the track's next bar closed; negative before it has."""
@@ -216,7 +242,8 @@ class LiveFeed:
         def history(pair: Instrument) -> Market:
             count = (self._now - int(since)) // self._length + _SPARE_BARS
             bars = Source(self._venue, pair, self._length, self._warn).first_bars(self._now, count)
-            if not len(bars) or self._now - bars.times[-1] > _SPARE_BARS * self._length:
+            age = _SPARE_BARS * self._length + LONG_WEEKEND * self._venue.quirks.has_sessions
+            if not len(bars) or self._now - bars.times[-1] > age:
                 raise VenueError(f"there are no recent candles of {pair} to convert by.")
             return Market(pair, reaching_back(bars, int(since)))
 
@@ -236,6 +263,9 @@ class LiveFeed:
         """One instrument's failure, such as being delisted, does not hold up the others."""
         try:
             return request()
+        except MarketShut:
+            self._shut_at[k] = self._now
+            return None
         except (VenueError, InputError) as error:
             source = self._sources[k]
             source.problem = str(error).rstrip(".")
@@ -245,12 +275,23 @@ class LiveFeed:
     def _lag(self, state: State, asked: int) -> str:
         """A candle that closed after it was `asked` for, while we caught up, is not late."""
         lines, allowed = [], min(_OVERDUE, self._length // 4) + self._now - asked
-        for source, track in zip(self._sources, state.tracks, strict=True):
-            if self._overdue(track) > allowed:
+        for k, (source, track) in enumerate(zip(self._sources, state.tracks, strict=True)):
+            if self._overdue(track) > allowed and not self._has_rested(k, track):
                 since = "yet" if track.time is None else f"after that of {iso(track.time)}"
                 problem = f" ({source.problem})" if source.problem else ""
                 lines.append(f"{source.instrument} has no usable candle {since}{problem}")
         return f"The feed is stale: {'; '.join(lines)}." if lines else ""
+
+    def _has_rested(self, k: int, track: Track) -> bool:
+        """Whether a weekend, a halt or a quiet spell explains why no candle has come."""
+        if not self._venue.quirks.has_sessions:
+            return False
+        if self._overdue(track) <= _QUIET or self._is_shut(k):
+            return True
+        # After a restart, only the instrument's hours tell that it has just opened.
+        begin = self._now - self._length - _QUIET
+        hours = parse_hours(self._sources[k].instrument.hours)
+        return self._shut_at.get(k, 0) >= begin or not hours.is_open(np.array([begin]))[0]
 
     def _warn_if_cold(self, state: State, learnt: Sequence[int]) -> None:
         warmup = self._settings.warmup

@@ -20,7 +20,8 @@ from backtests.simulation.preparation import (
 from bot.daemon.identity import continued, stored_settings
 from bot.daemon.live.clock import VenueClock
 from bot.store.documents import Listing, Profile
-from bot.venues import Venue
+from bot.venues import LiveVenue, VenueError
+from bot.venues.retries import NotListed
 from forecasting.errors import InputError
 from strategies.instruments.instrument import Instrument
 
@@ -48,7 +49,7 @@ def warm_up_files(settings: Settings) -> list[Market]:
 
 
 def live_profile(
-    settings: Settings, venue: Venue, files: Sequence[Market], stored: Profile | None
+    settings: Settings, venue: LiveVenue, files: Sequence[Market], stored: Profile | None
 ) -> Profile:
     """Instruments and a timeframe that are not given are the stored account's, or the defaults."""
     going_on = stored if stored is not None and stored.is_live else None
@@ -83,7 +84,7 @@ def live_profile(
     return Profile(
         feed=venue.name,
         timeframe=timeframe,
-        listings=[Listing(name=str(one), source=venue.name) for one in instruments],
+        listings=[_listing(venue, one, going_on) for one in instruments],
         settings=continued(settings, stored).to_tables(),
         migrated_at=stored.migrated_at if stored else None,
         since=since,
@@ -98,11 +99,32 @@ def stored_costs(profile: Profile, rates: Rates | None) -> list[CostModel]:
     account = settings.account.model_copy(
         update={"asset_class": settings.account.asset_class or "crypto"}
     )
-    instruments = (account.terms_of(Instrument.parse(name)) for name in profile.names)
-    return [settings.costs.model_for(one, None, rates).at_quoted_spreads() for one in instruments]
+    models = []
+    for listing in profile.listings:
+        instrument = account.terms_of(Instrument.parse(listing.name).with_terms(**listing.terms))
+        costs = (
+            settings.costs.at_broker(instrument, listing.swaps, has_rates=rates is not None)
+            if listing.terms
+            else settings.costs
+        )
+        models.append(costs.model_for(instrument, None, rates).at_quoted_spreads())
+    return models
 
 
-def conversion_pairs(venue: Venue, instrument: Instrument, currency: str) -> list[Instrument]:
+def _listing(venue: LiveVenue, instrument: Instrument, stored: Profile | None) -> Listing:
+    """With today's terms. An account goes on with its stored ones while the venue is away."""
+    try:
+        terms = venue.terms(instrument)
+    except VenueError:
+        if stored is None or str(instrument) not in stored.names:
+            raise
+        return stored.listings[stored.names.index(str(instrument))]
+    return Listing(
+        name=str(instrument), source=venue.name, terms=terms.instrument, swaps=terms.costs
+    )
+
+
+def conversion_pairs(venue: LiveVenue, instrument: Instrument, currency: str) -> list[Instrument]:
     """The pairs that turn a cross's profit into the account's currency, if it needs any."""
     base, quote = instrument.currencies
     if currency in (base, quote):
@@ -135,15 +157,15 @@ def _try_rule(settings: Settings, timeframe: int) -> None:
     check_rule(plain, prepare(plain, History(markets)).instruments)
 
 
-def _listed_pair(venue: Venue, one: str, other: str) -> Instrument | None:
+def _listed_pair(venue: LiveVenue, one: str, other: str) -> Instrument | None:
     pairs = (Instrument(one, other), Instrument(other, one))
     return next((pair for pair in pairs if _is_listed(venue, pair)), None)
 
 
-def _is_listed(venue: Venue, instrument: Instrument) -> bool:
+def _is_listed(venue: LiveVenue, instrument: Instrument) -> bool:
     try:
         return bool(venue.symbol(instrument))
-    except InputError:
+    except NotListed:
         return False
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from backtests.clock import HOUR, iso
+from backtests.clock import DAY, HOUR, iso
 from backtests.data.bars import Bars
 from strategies.instruments.instrument import Instrument
 
@@ -72,9 +72,7 @@ def screen(instrument: Instrument, bars: Bars, time: int | None, close: float) -
         else:
             kept.append(row)
             time, close = start, price
-    opens, highs, lows, closes = (p[kept] for p in (bars.open, bars.high, bars.low, bars.close))
-    sound = Bars(bars.times[kept], opens, highs, lows, closes, bars.timeframe)
-    return Screened(sound, rejections, doubt)
+    return Screened(bars[np.array(kept, np.int64)], rejections, doubt)
 
 
 def _start_before(bars: Bars) -> int:
@@ -84,7 +82,9 @@ def _start_before(bars: Bars) -> int:
 
 
 def _fault(instrument: Instrument, bars: Bars, row: int, before: float, elapsed: int) -> str:
-    if elapsed % bars.timeframe:
+    # A day that ends in New York moves with its clocks.
+    allowed = (0, HOUR, DAY - HOUR) if bars.timeframe == DAY else (0,)
+    if elapsed % bars.timeframe not in allowed:
         return "it does not start where a bar does"
     if bars.high[row] < bars.low[row]:
         return "its high is below its low"

@@ -1,16 +1,14 @@
 """One instrument's new candles and its quote, as far as they can be trusted."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from backtests.clock import iso
+from backtests.clock import LONG_WEEKEND, iso
 from backtests.data.bars import Bars
 from bot.daemon.live.screening import is_conceivable, is_plausible, screen
 from bot.store.documents import Track
-from bot.venues import Quote, Venue, VenueError
+from bot.venues import LiveVenue, MarketShut, Quote, VenueError
 from strategies.instruments.instrument import Instrument
 
 _PRICES = ("times", "open", "high", "low", "close")
@@ -21,7 +19,7 @@ class Source:
     """`problem` says why the last request brought nothing. `warn` is told of odd data."""
 
     def __init__(
-        self, venue: Venue, instrument: Instrument, timeframe: int, warn: Callable[[str], None]
+        self, venue: LiveVenue, instrument: Instrument, timeframe: int, warn: Callable[[str], None]
     ) -> None:
         self.instrument, self.problem = instrument, ""
         self._venue, self._timeframe, self._warn = venue, timeframe, warn
@@ -29,7 +27,11 @@ class Source:
 
     def first_bars(self, now: int, count: int, earlier: Bars | None = None) -> Bars:
         """About the newest `count` closed candles, after any `earlier` bars from a file."""
-        bars = self._closed(now - (count + 1) * self._timeframe, now)
+        span = (count + 1) * self._timeframe
+        if self._venue.quirks.has_sessions:
+            span = span * 3 // 2 + LONG_WEEKEND
+        bars = self._closed(max(0, now - span), now)
+        bars = bars[-count:] if self._venue.quirks.has_sessions else bars
         if not len(bars) and not self.problem:
             self.problem = f"{self._venue.name} gives none from the last {count:,} bars"
         bars = self._screened(bars, None, 0.0)
@@ -46,10 +48,7 @@ class Source:
             )
             return bars
         self._note_holes(int(earlier.times[-1]), bars[:1])
-        columns: dict[str, Any] = {
-            name: np.concatenate([getattr(earlier, name), getattr(bars, name)]) for name in _PRICES
-        }
-        return replace(bars, **columns)
+        return earlier.followed_by(bars)
 
     def new_bars(self, now: int, track: Track) -> Bars:
         """The closed candles after the track's last. One that was taken is never taken again."""
@@ -72,6 +71,12 @@ class Source:
         if not self._fits(quote, close, elapsed):
             raise _too_far(close)
         return quote
+
+    def is_shut(self) -> bool:
+        try:
+            return self._venue.quirks.has_sessions and not self._venue.quote(self.instrument)
+        except MarketShut:
+            return True
 
     def exit_quote(self, track: Track, now: int) -> Quote:
         """As `quote`, or else one at which the venue trades right now, as it does in a crash."""
@@ -121,7 +126,7 @@ class Source:
 
     def _note_holes(self, before: int, bars: Bars) -> None:
         missing = np.diff(bars.times, prepend=before) // self._timeframe - 1
-        if missing.any():
+        if missing.any() and not self._venue.quirks.has_sessions:
             count, until = int(missing.sum()), iso(bars.times[np.flatnonzero(missing)[-1]])
             words = "1 candle is" if count == 1 else f"{count:,} candles are"
             self._warn(f"{self.instrument}: {words} missing before {until}.")

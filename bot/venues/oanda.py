@@ -1,0 +1,257 @@
+"""OANDA's prices, by its v20 interface on a practice account. Only GET requests are made."""
+
+import os
+import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from backtests.clock import DAY, HOUR, MINUTE, NEW_YORK, SECOND, iso
+from backtests.data.bars import Bars
+from backtests.data.options import DayEnd
+from backtests.data.timeframes import timeframe_name
+from backtests.progress import Progress, silent
+from bot.loopback import is_loopback_url
+from bot.venues.addresses import redirected
+from bot.venues.candles import MILLISECOND, to_bars
+from bot.venues.interface import Quote, Terms
+from bot.venues.oanda_replies import candle_rows, quote_of, terms_of, time_of
+from bot.venues.quirks import Quirks
+from bot.venues.retries import BadReply, NotListed, Retries, VenueError
+from bot.venues.web import Reply, Web
+from forecasting.arrays import Floats
+from forecasting.errors import InputError, hint, printable
+from strategies.instruments.instrument import Instrument
+
+T = TypeVar("T")
+
+TOKEN, ACCOUNT = "ENTROPIP_OANDA_TOKEN", "ENTROPIP_OANDA_ACCOUNT"
+_PRACTICE = "https://api-fxpractice.oanda.com"
+# It allows 120 requests a second.
+_PACE = 0.02
+_GRANULARITIES = {
+    **{n * SECOND: f"S{n}" for n in (5, 10, 15, 30)},
+    **{n * MINUTE: f"M{n}" for n in (1, 2, 4, 5, 10, 15, 30)},
+    **{n * HOUR: f"H{n}" for n in (1, 2, 3, 4, 6, 8, 12)},
+    DAY: "D",
+}
+
+
+class Oanda:
+    """A `LiveVenue`. The key comes from the environment, and goes nowhere but into a header."""
+
+    name = "oanda"
+    quirks = Quirks(5000, has_sides=True, has_sessions=True, warm_up=20_000)
+
+    def __init__(
+        self,
+        api_url: str | None = None,
+        *,
+        day_end: DayEnd = "new-york",
+        retries: Retries | None = None,
+        timeout: float = 30.0,
+        rate_limit: bool = True,
+        clock: Callable[[], int] = time.time_ns,
+    ) -> None:
+        self._base = redirected(_PRACTICE, api_url).removesuffix("/v3")
+        self._token, self._day_end, self.clock = _token(), day_end, clock
+        if not self._base.startswith("https:") and not is_loopback_url(self._base):
+            raise InputError("--api-url must be https, or the key would travel in the clear.")
+        headers = {"Authorization": f"Bearer {self._token}", "Accept-Datetime-Format": "RFC3339"}
+        pace, is_own = _PACE * rate_limit, api_url is None
+        self._web = Web(self.name, retries, timeout, pace, is_own_address=is_own, headers=headers)
+
+    def close(self) -> None:
+        self._web.close()
+
+    def symbol(self, instrument: Instrument | str) -> str:
+        return str(self._find(instrument)[0])
+
+    def timeframe_key(self, timeframe: int) -> str:
+        if timeframe not in _GRANULARITIES:
+            name = timeframe_name(timeframe) if timeframe else "tick"
+            offered = ", ".join(map(timeframe_name, _GRANULARITIES))
+            raise InputError(f"oanda has no {name} candles. It has {offered}.")
+        return _GRANULARITIES[timeframe]
+
+    def terms(self, instrument: Instrument) -> Terms:
+        try:
+            return terms_of(self._find(instrument)[1], instrument)
+        except (LookupError, TypeError, ValueError, ArithmeticError):
+            raise VenueError(f"oanda's terms for {instrument} are not in the usual form.") from None
+
+    def now(self) -> int:
+        """By a reply on prices. An old one states its time only in a header."""
+
+        def read(reply: Reply) -> int:
+            if told := reply.json().get("time"):
+                return time_of(told)
+            if date := reply.headers.get("Date"):
+                return int(parsedate_to_datetime(date).timestamp()) * SECOND
+            return self.clock()
+
+        any_name = next(iter(self._listed.values()))["name"]
+        return self._get(f"{self._account}/pricing", {"instruments": any_name}, read)
+
+    def quote(self, instrument: Instrument | str) -> Quote:
+        name = self._find(instrument)[1]["name"]
+
+        def read(reply: Reply) -> Quote:
+            (price,) = (one for one in reply.json()["prices"] if one["instrument"] == name)
+            return quote_of(price)
+
+        return self._get(f"{self._account}/pricing", {"instruments": name}, read)
+
+    def candles(
+        self,
+        instrument: Instrument | str,
+        timeframe: int,
+        since: int | None = None,
+        until: int | None = None,
+        *,
+        now: int | None = None,
+    ) -> Bars:
+        """At the middle of the bid and the ask."""
+        pages = self._pages(instrument, timeframe, since, until, is_polling=True)
+        mids = [np.c_[p[:, 0], ((p[:, 1:5] + p[:, 5:9]) / 2).round(10), p[:, 9]] for p in pages]
+        return to_bars(mids, timeframe)
+
+    def pages(
+        self,
+        instrument: Instrument | str,
+        timeframe: int,
+        since: int | None = None,
+        until: int | None = None,
+        *,
+        now: int | None = None,
+        progress: Progress = silent,
+    ) -> Iterator[Floats]:
+        """Each candle says whether it is complete, so `now` only bounds the requests."""
+        now = self.now() if now is None else now
+        last, stage = min(now, until or now), f"{self.symbol(instrument)} from oanda"
+        if since is None or since <= last:
+            for page in self._pages(instrument, timeframe, since, until, is_polling=False, now=now):
+                yield page
+                if since is not None and len(page):
+                    progress(stage, int(page[-1, 0]) * MILLISECOND - since, last - since)
+
+    def _pages(
+        self,
+        instrument: Instrument | str,
+        timeframe: int,
+        since: int | None,
+        until: int | None,
+        *,
+        is_polling: bool,
+        now: int | None = None,
+    ) -> Iterator[Floats]:
+        def page(**query: Any) -> tuple[Floats, bool]:
+            return self._page(self._find(instrument)[1]["name"], timeframe, query)
+
+        count, last = self.quirks.page, np.inf if until is None else until // MILLISECOND
+        if since is None:
+            is_past = until is not None and until < (now or self.clock())
+            rows, _ = page(count=count, **{"to": iso(until or 0)} if is_past else {})
+            yield rows[rows[:, 0] <= last]
+            return
+        cursor, has_taken, doubted = max(0, -(-since // MILLISECOND)), False, False
+        while cursor <= last:
+            start = {"from": iso(cursor * MILLISECOND), "includeFirst": str(not has_taken).lower()}
+            rows, is_newest = page(count=count, **start)
+            new = rows[rows[:, 0] >= cursor + has_taken]
+            yield new[new[:, 0] <= last]
+            if is_newest or (is_polling and len(rows) < count // 2):
+                return
+            if len(new):
+                cursor, has_taken, doubted = int(new[:, 0].max()), True, False
+            elif not doubted:
+                # An empty page is the end only if no later candle exists.
+                newest, _ = page(count=2)
+                if newest[:, 0].max(initial=0) < cursor + has_taken:
+                    return
+                doubted = True
+            elif (ahead := int(newest[:, 0].max()) - cursor) > 0:
+                cursor, has_taken = cursor + min(count * timeframe // MILLISECOND, ahead), False
+            else:
+                return
+
+    def _page(self, name: str, timeframe: int, query: dict[str, Any]) -> tuple[Floats, bool]:
+        # Shorter bars count from midnight UTC, as those that --timeframe builds do.
+        in_new_york = timeframe == DAY and self._day_end == "new-york"
+        hour, zone = (17, NEW_YORK) if in_new_york else (0, "UTC")
+        query |= {"price": "BA", "granularity": self.timeframe_key(timeframe)}
+        query |= {"dailyAlignment": hour, "alignmentTimezone": zone}
+        path = f"/v3/instruments/{name}/candles"
+        return self._get(path, query, lambda reply: candle_rows(reply.json()["candles"]))
+
+    def _find(self, instrument: Instrument | str) -> tuple[Instrument, dict[str, Any]]:
+        wanted = Instrument.parse(instrument) if isinstance(instrument, str) else instrument
+        if wanted not in self._listed:
+            advice = hint(str(wanted), (str(one).lower() for one in self._listed))
+            advice = re.sub(r"\w+/\w+", lambda name: name[0].upper(), advice)
+            raise NotListed(f"This oanda account does not list {wanted}. {advice}")
+        return wanted, self._listed[wanted]
+
+    @cached_property
+    def _listed(self) -> dict[Instrument, dict[str, Any]]:
+        def read(reply: Reply) -> dict[Instrument, dict[str, Any]]:
+            found = {}
+            for one in reply.json()["instruments"]:
+                with suppress(InputError):
+                    if re.fullmatch(r"\w+", one["name"], re.ASCII):
+                        found[Instrument.parse(one["name"].replace("_", "/"))] = one
+            if not found:
+                raise BadReply("the list of instruments is empty")
+            return found
+
+        return self._get(f"{self._account}/instruments", {}, read)
+
+    @cached_property
+    def _account(self) -> str:
+        """The path of the one that the environment names, or else of the key's only one."""
+        ids = [os.environ.get(ACCOUNT, "").strip()]
+        if not ids[0]:
+            ids = self._get("/v3/accounts", {}, lambda r: [a["id"] for a in r.json()["accounts"]])
+        if len(ids) != 1:
+            shown = self._safe(", ".join(map(str, ids)))
+            raise InputError(f"The key has {len(ids)} accounts. Set {ACCOUNT} to one: {shown}")
+        if not re.fullmatch(r"[\w-]{1,40}", str(ids[0]), re.ASCII):
+            raise InputError(f"{ACCOUNT} should be an account's id, like 101-001-1234567-001.")
+        return f"/v3/accounts/{ids[0]}"
+
+    def _get(self, path: str, query: dict[str, Any], read: Callable[[Reply], T]) -> T:
+        def checked(reply: Reply) -> T:
+            if reply.status == 200:
+                return read(reply)
+            said = ""
+            with suppress(BadReply, AttributeError):
+                said = self._safe(str(reply.json().get("errorMessage", "")))
+            if reply.status == 401:
+                raise InputError(
+                    f"oanda does not accept the key in {TOKEN}. It must be a practice account's."
+                )
+            if said and (reply.status == 403 or "accountID" in said):
+                raise InputError(f"oanda refuses that account to this key. Check {ACCOUNT}.")
+            raise VenueError(f"oanda refused the request: HTTP {reply.status}. {said}".strip())
+
+        return self._web.get(self._base + path, query, checked)
+
+    def _safe(self, text: str) -> str:
+        return printable(text.replace(self._token, "[the key]"))[:200]
+
+
+def _token() -> str:
+    token = os.environ.get(TOKEN, "").strip().removeprefix("Bearer ")
+    if not token:
+        raise InputError(
+            f"oanda needs a key. Open a free practice account, make a token under Manage API "
+            f"Access, and put it in the environment variable {TOKEN}."
+        )
+    if not re.fullmatch(r"[!-~]+", token):
+        raise InputError(f"{TOKEN} holds a space or a character that no key has.")
+    return token

@@ -1,0 +1,97 @@
+"""Requests to a venue that has no client library: paced, bounded in size, and tried again."""
+
+import json
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any, TypeVar
+
+from bot.venues.retries import BadReply, Retries
+
+T = TypeVar("T")
+
+MAX_REPLY_BYTES = 50_000_000
+_SLOWEST_PACE = 2.0
+_DECODING_ERRORS = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError)
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    headers: Mapping[str, str]
+    content: bytes
+
+    def json(self) -> Any:
+        try:
+            return json.loads(self.content)
+        except (ValueError, RecursionError):
+            raise BadReply("the answer is a web page or other text, not data") from None
+
+
+class Web:
+    """One connection, with at least `pace` seconds from one request to the next.
+
+    No redirect is followed, so a key goes to no other host.
+    """
+
+    def __init__(
+        self,
+        venue: str,
+        retries: Retries | None,
+        timeout: float,
+        pace: float,
+        *,
+        is_own_address: bool,
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
+        import httpx
+
+        self._venue, self._retries, self._timeout = venue, retries or Retries(), timeout
+        self._pace, self._last, self._asked_wait = pace, -float("inf"), 0.0
+        self._client = httpx.Client(
+            headers={"User-Agent": f"entropip/{version('entropip')}", **(headers or {})},
+            timeout=timeout,
+            # The user's proxy and certificates are for the venue itself.
+            trust_env=is_own_address,
+        )
+
+    def close(self) -> None:
+        self._client.close()
+
+    def get(self, url: str, query: Mapping[str, Any], read: Callable[[Reply], T]) -> T:
+        """`read` gets every reply but a server's failure. A `BadReply` from it is tried again."""
+
+        def attempt() -> T:
+            reply = self._send(url, query)
+            try:
+                return read(reply)
+            except _DECODING_ERRORS as error:
+                raise BadReply("the answer is not in the venue's usual form") from error
+
+        return self._retries.run(attempt, self._venue, lambda: self._asked_wait)
+
+    def _send(self, url: str, query: Mapping[str, Any]) -> Reply:
+        import httpx
+
+        if (wait := self._last + self._pace - time.monotonic()) > 0:
+            time.sleep(wait)
+        self._last, self._asked_wait, content = time.monotonic(), 0.0, bytearray()
+        try:
+            with self._client.stream("GET", url, params=dict(query) or None) as response:
+                for chunk in response.iter_bytes():
+                    content += chunk
+                    if len(content) > MAX_REPLY_BYTES:
+                        raise BadReply(f"the answer is over {MAX_REPLY_BYTES / 1e6:g} MB")
+                    if time.monotonic() - self._last > 4 * self._timeout:
+                        raise BadReply("the answer only trickles in")
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            # Its own text may hold the address.
+            raise BadReply(type(error).__name__) from None
+        status, seconds = response.status_code, response.headers.get("Retry-After", "")
+        self._asked_wait = float(seconds) if seconds.isdecimal() else 0.0
+        if status == 429:
+            self._pace = min(2 * self._pace, _SLOWEST_PACE)
+        if status in (408, 429) or status >= 500:
+            raise BadReply(f"HTTP {status}")
+        return Reply(status, response.headers, bytes(content))
