@@ -9,7 +9,7 @@ from backtests.clock import DAY, HOUR, MINUTE, SECOND, iso
 from backtests.data.bars import SPREADS, Bars, bar_length, usual_step
 from backtests.data.job import Job, counted
 from backtests.data.periods import Calendar
-from backtests.data.resampling import aggregate, resample
+from backtests.data.resampling import aggregate, resample, without_strays
 from backtests.data.rows import Rows
 from backtests.data.timeframes import parse_timeframe, timeframe_name
 from forecasting.arrays import Floats, Ints
@@ -68,6 +68,7 @@ def _from_ticks(rows: Rows, wanted: int | None, job: Job) -> Bars:
         f"{'' if wanted else '; --timeframe chooses another length'}."
     )
     calendar = Calendar.of(length, job.instrument, job.options.day_end)
+    ticks = without_strays(ticks, calendar, job)
     return aggregate(ticks, length, calendar.starts(ticks.times))
 
 

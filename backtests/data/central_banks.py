@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from backtests.clock import HOUR, MINUTE
+from backtests.data.job import Job
 from backtests.data.table import Column, Table
 from strategies.instruments.catalog import CURRENCIES, METALS
 from strategies.instruments.instrument import Instrument
@@ -30,12 +31,19 @@ _COUNTRIES = {"EU": "EUR", "UK": "GBP", "AL": "AUD", "NZ": "NZD", "JA": "JPY", "
 _COUNTRIES |= {"CA": "CAD", "SD": "SEK", "NO": "NOK", "DN": "DKK", "MX": "MXN"}
 _STERLING = {"USS": "GBP/USD", "ERS": "GBP/EUR", "JYS": "GBP/JPY", "SFS": "GBP/CHF"}
 _STERLING |= {"SER": "EUR/GBP", "GBD": "USD/GBP", "ERD": "USD/EUR", "JYD": "USD/JPY"}
+_AUSTRALIAN = {"JY": "JPY", "UKPS": "GBP", "SF": "CHF", "CD": "CAD"}
 
 
 def fixing_of(names: Iterable[str]) -> int | None:
     """By the series' code in a file's name or header."""
     text = " ".join(names).upper()
     return next((time for code, time in _BY_SERIES.items() if re.search(code, text)), None)
+
+
+def take_name(name: str, job: Job) -> None:
+    """Heed what a file's name says, as far as nothing else has."""
+    job.keyed, job.fixing = stated_pair([name]), job.fixing or fixing_of([name])
+    job.instrument = job.instrument or job.keyed or Instrument.guess(name)
 
 
 def descriptions(table: Table, column: Column) -> list[str]:
@@ -71,5 +79,10 @@ def _pairs(text: str) -> Iterator[tuple[str, ...]]:
     for in_dollars, country in re.findall(r"RXI(\$US)?_N\.[BMA]\.([A-Z]{2})", text):
         other = _COUNTRIES.get(country, "")
         yield (other, "USD") if in_dollars else ("USD", other)
+    for code in re.findall(r"\bDEX[A-Z]{4}(?![A-Z])", text):
+        if named := Instrument.guess(code):
+            yield named.base, named.quote
+    for code in re.findall(r"\bFXR([A-Z]{2,4})\b", text):
+        yield "AUD", _AUSTRALIAN.get(code, code)
     for code in re.findall(r"\bXUDL([A-Z]{3})\b", text):
         yield tuple(_STERLING.get(code, "/").split("/"))

@@ -17,7 +17,7 @@ class Job:
     """`steps` say how the file was read, and `notes` what was dropped, repaired or assumed.
 
     `instrument` is the one that the user or the file's name gives, or else one named inside. It
-    `is_told` if the user gave it.
+    `is_told` if the user gave it. `keyed` is the pair of a central bank's key in the file's name.
     `fixing` and `least_spread` are those of `Bars`, once the file has shown them.
     """
 
@@ -28,6 +28,7 @@ class Job:
     fixing: int | None = None
     least_spread: bool = False
     is_told: bool = False
+    keyed: Instrument | None = None
 
     def choose(self, kind: str, names: Sequence[str]) -> str:
         """One of several sheets, files or symbols, by `--part` or else by the instrument."""

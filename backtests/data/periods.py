@@ -8,7 +8,7 @@ import numpy as np
 from backtests.clock import DAY, HOUR, WEEK, new_york_clock
 from backtests.data.options import DayEnd
 from backtests.data.timeframes import MONTH
-from forecasting.arrays import Ints
+from forecasting.arrays import Bools, Ints
 from strategies.instruments.instrument import Instrument
 
 _FIRST_MONDAY = 4 * DAY
@@ -19,6 +19,11 @@ _EVENING = 7 * HOUR
 def trading_clock(times: Ints) -> Ints:
     """A clock whose midnight is 17:00 in New York, so that its dates are currencies' days."""
     return new_york_clock(times) + _EVENING
+
+
+def is_weekend(times: Ints) -> Bools:
+    """From Friday to Sunday at 17:00 in New York."""
+    return (trading_clock(times) - _FIRST_MONDAY) % WEEK >= 5 * DAY
 
 
 def ends_in_new_york(instrument: Instrument | None, day_end: DayEnd) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from backtests.data.bars import Bars
 from backtests.data.building import build_bars
 from backtests.data.cells.dates import looks_like_date
-from backtests.data.central_banks import fixing_of, stated_pair
+from backtests.data.central_banks import take_name
 from backtests.data.columns.names import meaning_of
 from backtests.data.columns.times import Timing
 from backtests.data.job import Job, quoted
@@ -109,12 +109,8 @@ def _reading(
     try:
         # Absurd numbers in a damaged file overflow, and are reported by their effect.
         with np.errstate(all="ignore"):
-            short = short_name(source)
-            job = Job(
-                options or ReadOptions(),
-                instrument or stated_pair([short]) or Instrument.guess(short),
-            )
-            job.fixing, job.is_told = fixing_of([short]), instrument is not None
+            job = Job(options or ReadOptions(), instrument, is_told=instrument is not None)
+            take_name(short_name(source), job)
             yield job
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
@@ -128,7 +124,8 @@ def _rows(source: Source, job: Job) -> tuple[Rows, Timing | None]:
     if files is not None and len(files) > 1:
         return read_several(files, job)
     if files:
-        source, job.instrument = files[0], job.instrument or Instrument.guess(files[0].name)
+        source = files[0]
+        take_name(source.name, job)
     rows, timing = read_rows(load_table(source, job), job)
     return rows if timing is None else in_order(rows, timing, job), timing
 

@@ -7,10 +7,13 @@ import numpy as np
 from backtests.clock import DAY, HOUR, WEEK, iso
 from backtests.data.bars import Bars
 from backtests.data.job import Job, counted
-from backtests.data.periods import Calendar
+from backtests.data.periods import Calendar, is_weekend
 from backtests.data.timeframes import MONTH, timeframe_name
 from forecasting.arrays import Ints
 from forecasting.errors import InputError
+
+# A market that trades at weekends has two in seven of its prices there.
+_STRAY_SHARE = 0.1
 
 
 def resample(bars: Bars, length: int, job: Job) -> Bars:
@@ -31,6 +34,7 @@ def resample(bars: Bars, length: int, job: Job) -> Bars:
             job.notes.append(
                 f"Its {own} bars reach across 17:00 New York, so days end at 00:00 UTC."
             )
+    bars = without_strays(bars, calendar, job)
     longer = aggregate(bars, length, calendar.starts(bars.times))
     ending = " Days end at 17:00 in New York." * calendar.new_york
     job.steps.append(f"Built {wanted} bars from {counted(len(bars), 'bar')} of {own}.{ending}")
@@ -39,6 +43,24 @@ def resample(bars: Bars, length: int, job: Job) -> Bars:
     if (end := bars.times[-1] + bars.timeframe) < _last_close(calendar, bars.times[-1:]):
         job.notes.append(f"The last {wanted} bar is incomplete: data end {iso(end)}.")
     return longer
+
+
+def without_strays(bars: Bars, calendar: Calendar, job: Job) -> Bars:
+    """Some feeds run a little into the weekend, which would make stubs of Saturday and Sunday.
+
+    Joined to Friday's bar, those prices would be known before their time.
+    """
+    if not calendar.new_york or bars.timeframe >= DAY:
+        return bars
+    strays = is_weekend(bars.times)
+    if not 0 < strays.mean() < _STRAY_SHARE:
+        return bars
+    count = counted(int(strays.sum()), "bar" if bars.timeframe else "tick")
+    job.notes.append(
+        f"Left out {count} outside the trading week, the first at {iso(bars.times[strays][0])}. "
+        "--day-end utc keeps them."
+    )
+    return bars[~strays]
 
 
 def can_build(length: int, timeframe: int) -> bool:

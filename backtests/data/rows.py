@@ -65,15 +65,16 @@ def read_rows(table: Table, job: Job) -> tuple[Rows, Timing | None]:
     if timing is not None:
         job.steps.append(f"Times from {' and '.join(map(str, timing.used))}: {timing.stamps.form}.")
         probed = probed[np.argsort(timing.stamps.times[probed], kind="stable")]
-    numbers = NumberReader(rest.take(probed), job)
+    sample = rest.take(probed)
+    numbers = NumberReader(sample, job)
     if not numbers.samples:
         raise InputError("It has no column of numbers.")
     roles = find_roles(numbers.samples, job)
     is_inverted = False
     if "close" in roles.prices:
-        texts = descriptions(rest, roles.prices["close"])
+        texts = descriptions(sample, roles.prices["close"])
         job.fixing = job.fixing or fixing_of(texts)
-        is_inverted = _take_stated_pair(stated_pair(texts), job)
+        is_inverted = _take_stated_pair(stated_pair(texts) or job.keyed, job)
         job.instrument = job.instrument or pair_in(roles.prices["close"].title)
     whole = {column.number: column for column in table.columns}
     columns = {role: whole[column.number] for role, column in roles.columns().items()}

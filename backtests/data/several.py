@@ -9,6 +9,7 @@ import numpy as np
 from backtests.clock import MINUTE
 from backtests.data import limits
 from backtests.data.bars import usual_step
+from backtests.data.central_banks import take_name
 from backtests.data.columns.names import PRICES
 from backtests.data.columns.times import Timing
 from backtests.data.job import Job, counted, quoted
@@ -30,8 +31,12 @@ _ENOUGH_TO_TELL = 50
 def read_several(files: Sequence[Path], job: Job) -> tuple[Rows, Timing]:
     """Their rows in UTC and in order. One clock is inferred for all, from all their weekends."""
     parts, clocks, notes, cells = [], set(), [], 0
+    instruments: dict[Instrument, Path] = {}
     for file in files:
-        own = Job(job.options, job.instrument or Instrument.guess(file.name))
+        take_name(file.name, job)
+    for file in files:
+        own = Job(job.options, job.instrument, is_told=job.is_told)
+        take_name(file.name, own)
         try:
             rows, timing = read_rows(load_table(file, own), own)
             if timing is None:
@@ -44,9 +49,13 @@ def read_several(files: Sequence[Path], job: Job) -> tuple[Rows, Timing]:
         parts.append(replace(rows, table=Table((), rows.table.locate)))
         clocks.add(clock)
         notes += [f"{quoted(file.name)}: {note}" for note in own.notes]
-        job.instrument, job.least_spread = own.instrument, job.least_spread or own.least_spread
+        if own.instrument is not None:
+            instruments.setdefault(own.instrument, file)
+        job.least_spread = job.least_spread or own.least_spread
         job.fixing, steps = job.fixing or own.fixing, own.steps
     assert timing is not None
+    _check_one_kind({str(instrument): file for instrument, file in instruments.items()})
+    job.instrument = next(iter(instruments), None)
     if len(clocks) > 1:
         raise InputError("Some of its files state their clock, and some don't. Give --timezone.")
     job.steps += [f"Joined {counted(len(files), 'file')}. The last was read like this.", *steps]
@@ -81,13 +90,17 @@ def _check_alike(files: Sequence[Path], parts: Sequence[Rows]) -> None:
         if len(times) >= _ENOUGH_TO_TELL and not (times % MINUTE).any():
             step = min(usual_step(times), int(np.diff(times).min()))
             lengths.setdefault(f"{timeframe_name(step)} bars", file)
-    for found in (kinds, lengths):
-        if len(found) > 1:
-            (one, first), (other, second) = list(found.items())[:2]
-            raise InputError(
-                f"{quoted(first.name)} has {one}, and {quoted(second.name)} has {other}. "
-                "Give a pattern that takes only one kind."
-            )
+    _check_one_kind(kinds)
+    _check_one_kind(lengths)
+
+
+def _check_one_kind(found: dict[str, Path]) -> None:
+    if len(found) > 1:
+        (one, first), (other, second) = list(found.items())[:2]
+        raise InputError(
+            f"{quoted(first.name)} has {one}, and {quoted(second.name)} has {other}. "
+            "Give a pattern that takes only one kind."
+        )
 
 
 def _in_a_row(named: Sequence[tuple[Path, Rows]]) -> Rows:

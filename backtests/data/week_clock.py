@@ -27,6 +27,8 @@ _FIRST_FRIDAY = DAY
 _EXACT, _SHORT_COST, _LONG_COST = 20 * MINUTE, 0.4, 1.0
 _SWITCH_COST, _TIE_COST = 1.9, 0.001
 _LEAST_GAIN, _LEAST_EXACT, _MOST_LONG = 2.0, 0.4, 0.15
+# Weeks that are much shorter than the market's, such as office hours, fit inside it on any clock.
+_MOST_MISSING = 4 * HOUR
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,7 @@ def find_clock(wall: Ints, length: int, instrument: Instrument) -> Finding:
     long, short = is_long[path, :, weekends], is_short[path, :, weekends]
     gain = costs[0].sum() - costs[path, weekends].sum()
     fits = (~long & ~short).mean() >= _LEAST_EXACT and long.mean() <= _MOST_LONG
+    fits = fits and -np.median(excess[path, :, weekends].sum(axis=1)) <= _MOST_MISSING
     evidence = counted(len(path), "weekend")
     if not fits or (path.any() and gain < _LEAST_GAIN):
         hint = f", though {zones[path[0]].name} fits it better" * bool(fits and path.all())

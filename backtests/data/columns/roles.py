@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from backtests.data.cells.words import words_of
+from backtests.data.central_banks import stated_pair
 from backtests.data.columns.names import PRICES, VAGUE, Meaning, meaning_of
 from backtests.data.columns.shapes import (
     Prices,
@@ -155,6 +156,8 @@ def _by_values(meanings: dict[Column, Meaning], samples: Samples, job: Job) -> R
     moving = {c: v for c, v in free.items() if np.ptp(v) or (v % 1).any()}
     columns = list(moving if len(moving) == 1 and all(c.title for c in free) else free)
     about = [column for column in columns if job.is_about(column.title)]
+    if job.instrument is not None:
+        about = [c for c in columns if stated_pair([c.title]) == job.instrument] or about
     if len(columns) == 1 or len(about) == 1:
         return Roles({"close": (about or columns)[0]})
     priced = [column for column in columns if moves_like_a_price(free[column])]

@@ -25,6 +25,13 @@ def parquet_table(content: bytes, job: Job) -> Table:
         groups = [about.row_group(k) for k in range(about.num_row_groups)]
         _check_size(sum(group.num_rows for group in groups), about.num_columns, len(content))
         limits.check_unpacked(sum(group.total_byte_size for group in groups), len(content))
+        # One row may hold a long list, and one value of fixed width may be wide.
+        values = sum(
+            group.column(k).num_values * max(8, column.length)
+            for group in groups
+            for k, column in enumerate(file.schema)
+        )
+        limits.check_unpacked(values, len(content))
         # As a dictionary, a text that many rows share is not unpacked before it is measured.
         texts = [one.path for one in file.schema if one.physical_type == "BYTE_ARRAY"]
         stored = parquet.ParquetFile(pa.BufferReader(content), read_dictionary=texts).read()

@@ -8,16 +8,17 @@ from typing import Any
 import pyarrow as pa
 
 from backtests.data import limits
-from backtests.data.job import Job, counted, quoted
+from backtests.data.job import Job, counted, listed, quoted
 from backtests.data.sources.encodings import unicode_encoding
 from backtests.data.table import Column, Table
 from forecasting.errors import InputError
 from strategies.instruments.instrument import Instrument
 
-_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{"])')
+_START = re.compile(r'\s*(\{\s*["}]|\[\s*([\[\]{"]|\d{10,13}\s*,))')
 _WRAPPERS = ("candles", "data", "ohlcv", "ohlc", "result", "results", "values", "bars")
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "t": "time"}
 _MAX_DEPTH = 4
+_NO = ("false", "0", "no")
 
 
 def is_json(content: bytes) -> bool:
@@ -30,12 +31,14 @@ def json_table(content: bytes, job: Job) -> Table:
             f"It is over the limit of {limits.MAX_JSON_BYTES / 1e6:,.0f} MB for JSON. Split it up."
         )
     text = _text(content)
-    rows = [row for document in _documents(text) for row in _rows(document, job, 0)]
+    symbols: dict[str, None] = {}
+    rows = [row for document in _documents(text) for row in _rows(document, symbols, 0)]
     if not rows:
         raise InputError(
             "This is JSON with no candles in it; a failed download may leave it. "
             f"It begins {quoted(text[:80])}."
         )
+    _note_instrument(list(symbols), job)
     if isinstance(rows[0], dict):
         rows = _finished([_flat(row) for row in rows if isinstance(row, dict)], job)
     else:
@@ -70,44 +73,70 @@ def _documents(text: str) -> Iterator[Any]:
         yield document
 
 
-def _rows(value: Any, job: Job, depth: int) -> Iterator[Any]:
+def _rows(value: Any, symbols: dict[str, None], depth: int) -> Iterator[Any]:
+    """`symbols` collects those that are named above the candles."""
     if depth > _MAX_DEPTH:
         return
     if isinstance(value, dict):
-        if isinstance(name := value.get("instrument", value.get("symbol")), str):
-            _note_instrument(name, job)
         inner = next(
             (value[key] for key in _WRAPPERS if isinstance(value.get(key), list | dict)), None
         )
         if inner is not None:
-            names = value.get("columns")
-            for row in _rows(inner, job, depth + 1):
-                is_named = isinstance(names, list) and isinstance(row, list)
-                yield dict(zip(map(str, names or ()), row, strict=False)) if is_named else row
-        elif any(key.lower().startswith(("time", "date")) or key == "t" for key in value):
+            if isinstance(name := value.get("instrument", value.get("symbol")), str):
+                symbols[name] = None
+            yield from _labelled(_rows(inner, symbols, depth + 1), value)
+        elif any(map(_is_time, value)):
             yield from _by_columns(value) or [value]
+        elif any(key.lower() == "close" for key in value):
+            yield from _by_columns(value)
     elif isinstance(value, list) and value:
         if isinstance(value[0], list | dict):
             for item in value:
-                yield from _rows(item, job, depth + 1)
+                yield from _rows(item, symbols, depth + 1)
         elif depth or len(value) > 4:
             yield value
 
 
+def _is_time(key: str) -> bool:
+    return key.lower().startswith(("time", "date")) or key == "t"
+
+
+def _labelled(rows: Iterator[Any], wrapper: dict[str, Any]) -> Iterator[Any]:
+    """By the `columns` and the `index` that pandas saves beside them."""
+    names, index = wrapper.get("columns"), wrapper.get("index")
+    if not isinstance(names, list):
+        yield from rows
+        return
+    names = list(map(str, names))
+    times: Iterator[Any] = iter(
+        index if isinstance(index, list) and not any(map(_is_time, names)) else ()
+    )
+    for row in rows:
+        time = dict(zip(["time"], times, strict=False))
+        yield time | dict(zip(names, row, strict=False)) if isinstance(row, list) else row
+
+
 def _by_columns(value: dict[str, Any]) -> list[dict[str, Any]]:
-    """As pandas saves a table by default."""
-    columns = [list(one.values()) if isinstance(one, dict) else one for one in value.values()]
-    if not all(isinstance(column, list) for column in columns):
+    """As pandas saves a table by default. With no column of times, the keys are the times."""
+    if not all(isinstance(column, list | dict) for column in value.values()):
         return []
-    return [dict(zip(value, row, strict=True)) for row in zip(*columns, strict=False)]
+    if len({len(column) for column in value.values() if isinstance(column, list)}) > 1:
+        raise InputError("Its columns differ in length.")
+    has_times = any(map(_is_time, value))
+    rows: dict[Any, dict[str, Any]] = {}
+    for name, column in value.items():
+        for key, cell in column.items() if isinstance(column, dict) else enumerate(column):
+            rows.setdefault(key, {} if has_times else {"time": key})[name] = cell
+    return list(rows.values())
 
 
-def _note_instrument(name: str, job: Job) -> None:
-    named = Instrument.guess(name)
-    job.instrument = job.instrument or named
-    note = f"It is read as {job.instrument}, but it says {quoted(name)}."
-    if named and named != job.instrument and note not in job.notes:
-        job.notes.append(note)
+def _note_instrument(symbols: list[str], job: Job) -> None:
+    if len(symbols) > 1:
+        raise InputError(f"It holds candles of {listed(symbols)}. Save each in a file of its own.")
+    if symbols and (named := Instrument.guess(symbols[0])):
+        job.instrument = job.instrument or named
+        if named != job.instrument:
+            job.notes.append(f"It is read as {job.instrument}, but it says {quoted(symbols[0])}.")
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
@@ -123,7 +152,7 @@ def _flat(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def _finished(rows: list[dict[str, Any]], job: Job) -> list[dict[str, Any]]:
-    kept = [row for row in rows if row.pop("complete", True) is not False]
+    kept = [row for row in rows if str(row.pop("complete", True)).lower() not in _NO]
     if dropped := len(rows) - len(kept):
         job.notes.append(
             f"Dropped {counted(dropped, 'candle')} that the file marks as not complete."
