@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from backtests.clock import DAY, HOUR, MINUTE, NEW_YORK, SECOND, iso
+from backtests.clock import DAY, HOUR, MINUTE, NEVER, NEW_YORK, SECOND, iso
 from backtests.data.bars import Bars
 from backtests.data.options import DayEnd
 from backtests.data.timeframes import timeframe_name
@@ -32,6 +32,7 @@ T = TypeVar("T")
 
 TOKEN, ACCOUNT = "ENTROPIP_OANDA_TOKEN", "ENTROPIP_OANDA_ACCOUNT"
 _PRACTICE = "https://api-fxpractice.oanda.com"
+_ACCOUNTS = "/v3/accounts"
 # It allows 120 requests a second.
 _PACE = 0.02
 _GRANULARITIES = {
@@ -63,6 +64,7 @@ class Oanda:
         if not self._base.startswith("https:") and not is_loopback_url(self._base):
             raise InputError("--api-url must be https, or the key would travel in the clear.")
         headers = {"Authorization": f"Bearer {self._token}", "Accept-Datetime-Format": "RFC3339"}
+        self._told, self._was_accepted = NEVER, False
         pace, is_own = _PACE * rate_limit, api_url is None
         self._web = Web(self.name, retries, timeout, pace, is_own_address=is_own, headers=headers)
 
@@ -96,7 +98,8 @@ class Oanda:
             return self.clock()
 
         any_name = next(iter(self._listed.values()))["name"]
-        return self._get(f"{self._account}/pricing", {"instruments": any_name}, read)
+        self._told = self._get(f"{self._account}/pricing", {"instruments": any_name}, read)
+        return self._told
 
     def quote(self, instrument: Instrument | str) -> Quote:
         name = self._find(instrument)[1]["name"]
@@ -116,8 +119,10 @@ class Oanda:
         *,
         now: int | None = None,
     ) -> Bars:
-        """At the middle of the bid and the ask."""
-        pages = self._pages(instrument, timeframe, since, until, is_polling=True)
+        """At the middle of the bid and the ask. The running one comes if `now` is past its end."""
+        # One that has ended but is not yet marked complete may still change, so it never comes.
+        running = range(self._told - timeframe + 1, (now or 0) - timeframe + 1)
+        pages = self._pages(instrument, timeframe, since, until, is_polling=True, running=running)
         mids = [np.c_[p[:, 0], ((p[:, 1:5] + p[:, 5:9]) / 2).round(10), p[:, 9]] for p in pages]
         return to_bars(mids, timeframe)
 
@@ -149,14 +154,17 @@ class Oanda:
         *,
         is_polling: bool,
         now: int | None = None,
+        running: range = range(0),
     ) -> Iterator[Floats]:
         def page(**query: Any) -> tuple[Floats, bool]:
-            return self._page(self._find(instrument)[1]["name"], timeframe, query)
+            return self._page(self._find(instrument)[1]["name"], timeframe, query, running)
 
         count, last = self.quirks.page, np.inf if until is None else until // MILLISECOND
         if since is None:
-            is_past = until is not None and until < (now or self.clock())
-            rows, _ = page(count=count, **{"to": iso(until or 0)} if is_past else {})
+            # `to` may leave out the candle that starts just then, and must not be in the future.
+            end = NEVER if until is None else max(0, until // SECOND + 1) * SECOND
+            is_past = end <= (now or self.clock())
+            rows, _ = page(count=count, **{"to": iso(end)} if is_past else {})
             yield rows[rows[:, 0] <= last]
             return
         cursor, has_taken, doubted = max(0, -(-since // MILLISECOND)), False, False
@@ -180,14 +188,16 @@ class Oanda:
             else:
                 return
 
-    def _page(self, name: str, timeframe: int, query: dict[str, Any]) -> tuple[Floats, bool]:
+    def _page(
+        self, name: str, timeframe: int, query: dict[str, Any], running: range
+    ) -> tuple[Floats, bool]:
         # Shorter bars count from midnight UTC, as those that --timeframe builds do.
         in_new_york = timeframe == DAY and self._day_end == "new-york"
         hour, zone = (17, NEW_YORK) if in_new_york else (0, "UTC")
         query |= {"price": "BA", "granularity": self.timeframe_key(timeframe)}
         query |= {"dailyAlignment": hour, "alignmentTimezone": zone}
         path = f"/v3/instruments/{name}/candles"
-        return self._get(path, query, lambda reply: candle_rows(reply.json()["candles"]))
+        return self._get(path, query, lambda reply: candle_rows(reply.json()["candles"], running))
 
     def _find(self, instrument: Instrument | str) -> tuple[Instrument, dict[str, Any]]:
         wanted = Instrument.parse(instrument) if isinstance(instrument, str) else instrument
@@ -216,21 +226,25 @@ class Oanda:
         """The path of the one that the environment names, or else of the key's only one."""
         ids = [os.environ.get(ACCOUNT, "").strip()]
         if not ids[0]:
-            ids = self._get("/v3/accounts", {}, lambda r: [a["id"] for a in r.json()["accounts"]])
+            ids = self._get(_ACCOUNTS, {}, lambda r: [a["id"] for a in r.json()["accounts"]])
         if len(ids) != 1:
             shown = self._safe(", ".join(map(str, ids)))
             raise InputError(f"The key has {len(ids)} accounts. Set {ACCOUNT} to one: {shown}")
         if not re.fullmatch(r"[\w-]{1,40}", str(ids[0]), re.ASCII):
             raise InputError(f"{ACCOUNT} should be an account's id, like 101-001-1234567-001.")
-        return f"/v3/accounts/{ids[0]}"
+        return f"{_ACCOUNTS}/{ids[0]}"
 
     def _get(self, path: str, query: dict[str, Any], read: Callable[[Reply], T]) -> T:
         def checked(reply: Reply) -> T:
             if reply.status == 200:
+                self._was_accepted |= path != _ACCOUNTS
                 return read(reply)
             said = ""
             with suppress(BadReply, AttributeError):
                 said = self._safe(str(reply.json().get("errorMessage", "")))
+            if self._was_accepted and reply.status in (401, 403):
+                # It may pass, and a running account must outlast it.
+                raise VenueError(f"oanda no longer accepts the key in {TOKEN}.")
             if reply.status == 401:
                 raise InputError(
                     f"oanda does not accept the key in {TOKEN}. It must be a practice account's."

@@ -18,8 +18,11 @@ def time_of(text: str) -> int:
     return int(np.datetime64(text.removesuffix("Z"), "ns").astype(np.int64))
 
 
-def candle_rows(candles: list[Any]) -> tuple[Floats, bool]:
-    """The complete ones that have usable prices, and whether one that is not complete came too."""
+def candle_rows(candles: list[Any], unfinished: range = range(0)) -> tuple[Floats, bool]:
+    """The complete ones that have usable prices, and whether one that is not complete came too.
+
+    That one is kept only if its start is in `unfinished`.
+    """
     rows = np.array(
         [
             (
@@ -28,12 +31,12 @@ def candle_rows(candles: list[Any]) -> tuple[Floats, bool]:
                 candle.get("volume", 0),
             )
             for candle in candles
-            if candle["complete"]
+            if candle["complete"] or time_of(candle["time"]) in unfinished
         ],
         np.float64,
     ).reshape(-1, 10)
     priced = np.isfinite(rows).all(axis=1) & (rows[:, 1:9] > 0).all(axis=1)
-    return rows[priced], len(rows) < len(candles)
+    return rows[priced], not all(candle["complete"] for candle in candles)
 
 
 def quote_of(price: dict[str, Any]) -> Quote:

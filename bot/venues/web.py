@@ -13,6 +13,8 @@ T = TypeVar("T")
 
 MAX_REPLY_BYTES = 50_000_000
 _SLOWEST_PACE = 2.0
+# How long a 429 slows the pace. A daemon keeps its connection for months.
+_SLOWED_SECONDS = 600.0
 _DECODING_ERRORS = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError)
 
 
@@ -49,6 +51,7 @@ class Web:
 
         self._venue, self._retries, self._timeout = venue, retries or Retries(), timeout
         self._pace, self._last, self._asked_wait = pace, -float("inf"), 0.0
+        self._usual_pace, self._slowed_at = pace, 0.0
         self._client = httpx.Client(
             headers={"User-Agent": f"entropip/{version('entropip')}", **(headers or {})},
             timeout=timeout,
@@ -74,6 +77,8 @@ class Web:
     def _send(self, url: str, query: Mapping[str, Any]) -> Reply:
         import httpx
 
+        if time.monotonic() - self._slowed_at > _SLOWED_SECONDS:
+            self._pace = self._usual_pace
         if (wait := self._last + self._pace - time.monotonic()) > 0:
             time.sleep(wait)
         self._last, self._asked_wait, content = time.monotonic(), 0.0, bytearray()
@@ -91,7 +96,7 @@ class Web:
         status, seconds = response.status_code, response.headers.get("Retry-After", "")
         self._asked_wait = float(seconds) if seconds.isdecimal() else 0.0
         if status == 429:
-            self._pace = min(2 * self._pace, _SLOWEST_PACE)
+            self._pace, self._slowed_at = min(2 * self._pace, _SLOWEST_PACE), time.monotonic()
         if status in (408, 429) or status >= 500:
             raise BadReply(f"HTTP {status}")
         return Reply(status, response.headers, bytes(content))

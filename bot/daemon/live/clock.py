@@ -2,9 +2,12 @@
 
 import time
 
+import numpy as np
+
 from backtests.clock import MINUTE, iso
 from bot.venues import LiveVenue, VenueError
 from forecasting.errors import InputError
+from strategies.instruments.hours import parse_hours
 from strategies.instruments.instrument import Instrument
 
 _FROZEN_SECONDS = 30.0
@@ -29,17 +32,28 @@ class VenueClock:
             self._trusted = not self._disproved
         if self._disproved:
             return self._venue.clock()
-        if frozen:
+        if frozen and not self._is_after_hours():
             name = self._venue.name
             raise VenueError(f"The feed is stale: {name}'s clock stands at {iso(told)}.")
         return told
+
+    def _is_after_hours(self) -> bool:
+        """A broker tells the time along with its prices, so the two may rest together."""
+        if not self._venue.quirks.has_sessions:
+            return False
+        own = self._venue.clock()
+        return not parse_hours(self._witness.hours).is_open(np.array([own - MINUTE, own])).all()
 
     def _is_behind_the_candles(self, told: int) -> bool:
         own, length = self._venue.clock(), self._timeframe
         if own <= told + MINUTE:
             return False
+        since = own - 2 * length
+        if self._venue.quirks.has_sessions:
+            # A broker refuses a start that is in its future.
+            since = min(since, told)
         try:
-            begun = self._venue.candles(self._witness, length, own - 2 * length, now=own + length)
+            begun = self._venue.candles(self._witness, length, since, now=own + length)
         except InputError:
             return False
         return bool((begun.times > told + MINUTE).any())

@@ -108,7 +108,8 @@ class Source:
         last = tuple(float(column[-1]) for column in columns if column is not None)
         if bars.times[-1] + self._timeframe > now:
             self._unfinished = last
-        elif last == self._unfinished:
+        elif last == self._unfinished and not self._venue.quirks.has_sessions:
+            # A broker marks its candles complete, and in a quiet market they do stay the same.
             self.problem = "the last candle is as it was while unfinished, and none follows it"
             return bars[:-1]
         return bars[: int(np.searchsorted(bars.times, now - self._timeframe, "right"))]

@@ -110,7 +110,7 @@ class OandaStandIn(StandIn):
         """Of the candles that exist. Those longer than an hour count from `hour` in `zone`."""
         since, until = max(since, self.first - length), min(until, self.now)
         step = min(length, HOUR)
-        starts = np.arange(-(-since // step) * step, until + 1, step)
+        starts = step * np.arange(-(-since // step), until // step + 1)
         if length > HOUR:
             starts = starts[(_local(starts, zone) - hour * HOUR) % length == 0]
         moments = (np.minimum(starts + part, self.now) for part in range(0, length, step))
