@@ -9,6 +9,7 @@ import pytest
 import typer
 
 from bot.cli.app import create_app
+from tests.bot.venues.dukascopy_stand_in import DukascopyStandIn
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
@@ -66,12 +67,17 @@ def test_commands_have_the_options_shown(page):
 @pytest.mark.parametrize(
     "page", [README, ROOT / "docs" / "tutorial.md"], ids=["README", "tutorial"]
 )
-def test_the_first_pages_run(entropip, page):
+def test_the_first_pages_run(entropip, page, tmp_path, monkeypatch):
+    """Every download goes to a stand-in, which has three months of prices."""
+    monkeypatch.setenv("ENTROPIP_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr("bot.venues.dukascopy._PACE", 0)
     shown = list(commands(page))
     assert shown
-    for words in shown:
-        outcome = entropip(*words)
-        assert outcome.status == 0, (words, outcome.err)
+    with DukascopyStandIn(now="2016-04-01") as server:
+        for words in shown:
+            is_online = "download" in words or any(w.startswith("--exchange") for w in words)
+            outcome = entropip(*words, *("--api-url", server.url) * is_online)
+            assert outcome.status == 0, (words, outcome.err)
 
 
 @pytest.mark.parametrize(

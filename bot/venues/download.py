@@ -9,11 +9,12 @@ from typing import Any, Self
 import numpy as np
 
 from backtests.atomic import make_folder
-from backtests.clock import HOUR, MINUTE, NEVER, SECOND, iso
+from backtests.clock import DAY, HOUR, MINUTE, NEVER, SECOND, iso
 from backtests.data.inspection import LISTED_GAPS
 from backtests.data.oddities import Gaps, gaps_among
+from backtests.data.periods import Calendar
 from backtests.data.selection import DataSettings
-from backtests.data.timeframes import parse_timeframe, timeframe_name
+from backtests.data.timeframes import MONTH, parse_timeframe, timeframe_name
 from backtests.data.writing import check_writable
 from backtests.progress import Progress, silent
 from bot.venues.candles import MILLISECOND
@@ -73,7 +74,7 @@ class Request:
         check_writable(path)
         earlier = EarlierFile.at(path, pair)
         if length is None:
-            length = HOUR if earlier is None or earlier.step is None else _nominal(earlier.step)
+            length = HOUR if earlier is None else _timeframe_of(earlier, HOUR)
         venue.timeframe_key(length)
         if earlier is not None:
             _check_resumable(earlier, length, venue.quirks.columns(length))
@@ -131,6 +132,8 @@ def fetch(venue: HistoryVenue, request: Request, progress: Progress = silent) ->
     make_folder(request.path.parent)
     symbol, now = venue.symbol(request.symbol), venue.now()
     spans, columns = _spans(venue, request, now), venue.quirks.columns(request.timeframe)
+    is_ticks = request.timeframe == TICKS
+    noun = "ticks" if is_ticks else "candles"
     name = f".{request.path.name}.{_label(venue, request)}.partial"
     spool = Spool(request.path.with_name(name), 1 + len(columns))
     try:
@@ -140,21 +143,24 @@ def fetch(venue: HistoryVenue, request: Request, progress: Progress = silent) ->
             for page in venue.pages(*asked, now=now, progress=progress):
                 times = page[:, 0].astype(np.int64) * MILLISECOND
                 wanted = (times >= (request.since or 0)) & (times <= (request.until or NEVER))
-                spool.add(page[wanted], is_ticks=request.timeframe == TICKS)
+                spool.add(page[wanted], is_ticks=is_ticks)
     except (VenueError, InputError, KeyboardInterrupt) as error:
         if spool.count < _WORTH_KEEPING:
             spool.discard()
         elif isinstance(error, VenueError):
-            kept = f"{spool.count:,} candles are kept; run the command again to go on."
+            kept = f"{spool.count:,} {noun} are kept; run the command again to go on."
             raise VenueError(f"{error} {kept}") from error
         raise
     done = Download(request, request.earlier.columns if request.earlier else columns)
     if not spool.count and request.earlier is None:
         spool.discard()
         reach = f" It serves only its newest {venue.quirks.page}." * venue.quirks.newest_only
-        raise InputError(f"{venue.name} has no closed {symbol} candles in that period.{reach}")
+        what = f"{symbol} ticks" if is_ticks else f"closed {symbol} candles"
+        raise InputError(f"{venue.name} has no {what} in that period.{reach}")
+    if venue.quirks.has_sessions:
+        _check_day_end(request, spool)
     progress("Writing the file", 0, 1)
-    rests = venue.quirks.has_sessions and not request.instrument.is_crypto
+    rests = venue.quirks.has_sessions and request.instrument.asset_class != "crypto"
     write_rows(_joined(done, spool, rests=rests), done.columns, request.path)
     done.notes = _notes(venue, symbol, done, next(spool.pieces(), None))
     spool.discard()
@@ -169,9 +175,15 @@ def _name(timeframe: int) -> str:
     return timeframe_name(timeframe) if timeframe else "tick"
 
 
-def _nominal(step: int) -> int:
-    """A day on which the clocks go forward is an hour short."""
-    return step + HOUR if step % (24 * HOUR) == 23 * HOUR else step
+def _timeframe_of(earlier: EarlierFile, default: int) -> int:
+    """Months differ in length, and a day on which the clocks go forward is an hour short."""
+    step, ends = earlier.step, np.array([earlier.first, earlier.last])
+    if step is None:
+        return default
+    calendars = (Calendar(MONTH), Calendar(MONTH, new_york=True))
+    if step > 27 * DAY and any((months.starts(ends) == ends).all() for months in calendars):
+        return MONTH
+    return step + HOUR if step % DAY == 23 * HOUR else step
 
 
 def _check_resumable(earlier: EarlierFile, timeframe: int, columns: tuple[str, ...]) -> None:
@@ -181,10 +193,24 @@ def _check_resumable(earlier: EarlierFile, timeframe: int, columns: tuple[str, .
             f"{earlier.path} does not have just the columns time, {', '.join(columns)}, so it "
             "cannot be resumed. Name another file."
         )
-    step = timeframe if earlier.step is None else _nominal(earlier.step)
+    step = _timeframe_of(earlier, timeframe)
     if step != timeframe and (step % timeframe or earlier.count > 2):
         raise InputError(
             f"{earlier.path} holds {_name(step)} bars, not {_name(timeframe)}. Name another file."
+        )
+
+
+def _check_day_end(request: Request, spool: Spool) -> None:
+    """Days that end at different hours would overlap."""
+    earlier, length = request.earlier, request.timeframe
+    if earlier is None or not spool.count or length < DAY or (length % DAY and length != MONTH):
+        return
+    is_utc = earlier.last % DAY == 0
+    if is_utc != (spool.last * MILLISECOND % DAY == 0):
+        spool.discard()
+        raise InputError(
+            f"The days in {request.path} end at another hour. Give --day-end "
+            f"{'utc' if is_utc else 'new-york'}, or name another file."
         )
 
 

@@ -127,9 +127,8 @@ class Dukascopy:
             if kind.length == TICKS and not is_shut:
                 yield self._file(pair, kind, "", start, end, now)
             elif not is_shut:
-                bids, asks = (
-                    self._file(pair, kind, side, start, end, now) for side in ("BID", "ASK")
-                )
+                bids = self._file(pair, kind, "BID", start, end, now)
+                asks = self._file(pair, kind, "ASK", start, end, now) if len(bids) else bids
                 _, own, theirs = np.intersect1d(bids[:, 0], asks[:, 0], return_indices=True)
                 rows = np.c_[bids[own, :5], asks[theirs, 1:5], bids[own, 5]]
                 yield rows[rows[:, 0] <= (now - kind.length) // MILLISECOND]
