@@ -14,6 +14,7 @@ FORMAT = 1
 REPLAY = "replay"
 
 Command = Literal["pause", "resume", "flatten"]
+TicketKind = Literal["market", "limit", "stop", "stop_loss", "take_profit", "trailing_stop"]
 Phase = Literal["running", "stopped", "finished", "failed"]
 
 
@@ -94,6 +95,41 @@ class Track(BaseModel):
     accrued: float = 0.0
     ranks: list[int]
     covered: list[int]
+
+
+class Ticket(BaseModel):
+    """An order as a venue knows it. One of our orders may take several, one after another.
+
+    Args:
+        id: The client's id: 18 letters and digits at most. An adopted order's begins with #.
+        order: Our order's id, or 0 if it was adopted.
+        price: The limit or the stop, or a trailing stop's distance.
+        bound: The worst price that a market or a stop order may get, or 0. A market order takes
+            what it can get at once, and its rest is cancelled.
+        expires: When the venue is to end it, if ever.
+        parent: For an exit, the ticket whose fill brings it to life at the venue.
+        venue_id: Empty until the venue is known to have it.
+        time: The venue's time when it was first sent.
+        resend_at: This machine's time, in seconds, after which no request for it can still be on
+            its way. None once the venue has answered that it has it.
+    """
+
+    id: str
+    order: int
+    k: int
+    units: float
+    kind: TicketKind = "market"
+    price: float = 0.0
+    bound: float = 0.0
+    reduce_only: bool = False
+    expires: int | None = None
+    parent: str = ""
+    venue_id: str = ""
+    time: int = 0
+    resend_at: float | None = None
+    filled: float = 0.0
+    is_withdrawn: bool = False
+    memo: dict[str, Any] = Field(default_factory=dict)
 
 
 class State(Document):
