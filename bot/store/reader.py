@@ -69,7 +69,8 @@ class Reader:
         engine = open_engine(self.address, writes=True)
         with self.address.plain_errors(), engine.begin() as connection:
             row = insert(tables.commands).values(name=command, done=False)
-            number = connection.scalar(row.returning(tables.commands.c.id))
+            # Not by RETURNING, which SQLite has had only since 3.35.
+            (number,) = connection.execute(row).inserted_primary_key or ()
         deadline = time.monotonic() + seconds
         while True:
             with self.reading() as queries:

@@ -55,6 +55,11 @@ class Cluster:
         """End the server with no checkpoint, so that it must recover from its log."""
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
 
+    def restart(self):
+        """Crash, and come back at the same address. Every connection and lock is lost."""
+        self.crash()
+        self.start()
+
     def new_database(self):
         import psycopg
 
