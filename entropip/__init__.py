@@ -25,7 +25,7 @@ _NAMES = {
         "adaptive baselines modifiers partitions patterns randomness symbols"
     ),
     "forecasting.adaptive": "Adaptive",
-    "forecasting.baselines": "Naive SeasonalNaive Drift Garch Ets Theta Arima",
+    "forecasting.baselines": "Naive SeasonalNaive Drift Garch SeasonalGarch Ets Theta Arima",
     "forecasting.modifiers": (
         "AdaptiveWindows Beam Behaviour Decimation Differences Gluing Grouping Multivariate "
         "Outlook Smoothing Stl SymbolGluing"

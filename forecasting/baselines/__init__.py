@@ -2,8 +2,8 @@
 
 from forecasting.baselines.arima import Arima
 from forecasting.baselines.ets import Ets
-from forecasting.baselines.garch import Garch
+from forecasting.baselines.garch import Garch, SeasonalGarch
 from forecasting.baselines.naive import Drift, Naive, SeasonalNaive
 from forecasting.baselines.theta import Theta
 
-__all__ = ["Arima", "Drift", "Ets", "Garch", "Naive", "SeasonalNaive", "Theta"]
+__all__ = ["Arima", "Drift", "Ets", "Garch", "Naive", "SeasonalGarch", "SeasonalNaive", "Theta"]

@@ -12,7 +12,7 @@ from forecasting.arrays import Floats, Ints
 from forecasting.baselines.schedule import last_fits, runs
 from forecasting.baselines.seasons import spacings
 from forecasting.baselines.student import BINS, make_certain, student_bins
-from forecasting.clock import HOUR
+from forecasting.clock import HOUR, WEEK, new_york_clock
 from forecasting.compiled import compiled
 from forecasting.density import Densities, Density
 from forecasting.forecaster import Forecaster
@@ -21,6 +21,7 @@ from forecasting.series import Series
 
 Interval = Annotated[int, Field(ge=1, le=10_000_000)] | Literal["auto"]
 
+_INTRADAY = 20 * HOUR
 _INTRADAY_FIRST_FIT, _INTRADAY_REFIT = 3_000, 6_000
 _DAILY_FIRST_FIT, _DAILY_REFIT = 700, 250
 _FEWEST_TO_FIT = 50
@@ -28,6 +29,8 @@ _FEWEST_TO_FIT = 50
 _USUAL = (0.02, 0.06, 0.92, 6.0)
 # A t law of log changes has no mean price, so it is cut off at a 55-fold move.
 _LARGEST_LOG_CHANGE = 4.0
+# In the profile a shock counts as four deviations, and the same hour of all days as ten changes.
+_LARGEST_SQUARE, _WEIGHT_OF_DAY = 16.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -62,19 +65,20 @@ class Garch(Forecaster):
         fits, logs = self._plan(series, start)
         parts = []
         for begin, end in runs(fits, logs):
-            values, logged = series.values[: start + end], bool(logs[begin])
-            fit, variances = self._filter(values, int(fits[begin]), logged)
-            origins = values[start + begin :]
-            parts.append(_densities(origins, variances[-len(origins) :], fit.freedom, logged))
+            known, logged = series[: start + end], bool(logs[begin])
+            fit, variances, profile = self._filter(known, int(fits[begin]), logged, 1)
+            origins = known.values[start + begin :]
+            variances = (variances * profile**2)[-len(origins) :]
+            parts.append(_densities(origins, variances, fit.freedom, logged))
         return Densities.concatenate(parts)
 
     def predict_steps(self, series: Series, horizon: int) -> list[Density]:
         """Each step has the model's summed variance, and a t law that nears the normal one."""
         (fitted_at,), (logged,) = self._plan(series, len(series) - 1)
-        fit, variances = self._filter(series.values, int(fitted_at), bool(logged))
+        fit, variances, profile = self._filter(series, int(fitted_at), bool(logged), horizon)
         coming, total, steps = variances[-1:], np.zeros(1), []
         for step in range(horizon):
-            total = total + coming
+            total = total + coming * profile[step - horizon] ** 2
             freedom = fit.freedom * (step + 1) ** 0.25
             steps.append(_densities(series.values[-1:], total, freedom, bool(logged))[0])
             coming = fit.omega + (fit.alpha + fit.beta) * coming
@@ -98,7 +102,7 @@ class Garch(Forecaster):
 
     def _plan(self, series: Series, start: int) -> tuple[Ints, Ints]:
         """Each row's last fitted row, and whether its changes are logarithmic."""
-        intraday = spacings(series, start) < 20 * HOUR
+        intraday = spacings(series, start) < _INTRADAY
         first_fit = np.where(intraday, _INTRADAY_FIRST_FIT, _DAILY_FIRST_FIT)
         refit = np.where(intraday, _INTRADAY_REFIT, _DAILY_REFIT)
         fits = last_fits(
@@ -113,12 +117,59 @@ class Garch(Forecaster):
         positive = unloggable[start - base + 1 :] == unloggable[oldest - base]
         return fits, (positive & self.logs).astype(np.int64)
 
-    def _filter(self, values: Floats, fitted_at: int, logged: bool) -> tuple[_Fit, Floats]:
-        """The fit, and the next change's variance after each change since its window began."""
+    def _filter(
+        self, series: Series, fitted_at: int, logged: bool, horizon: int
+    ) -> tuple[_Fit, Floats, Floats]:
+        """The fit, and the next change's variance after each change since its window began.
+
+        The variances are in units of the profile, which comes last and runs on to the horizon.
+        """
         oldest = max(0, fitted_at - self.fit_window)
-        changes = np.diff(np.log(values[oldest:]) if logged else values[oldest:])
-        fit = _fit(changes[: fitted_at - oldest].tobytes())
-        return fit, _variances(changes, fit.variance, fit.omega, fit.alpha, fit.beta)
+        window, fitted = series[oldest:], fitted_at - oldest
+        changes = np.diff(np.log(window.values) if logged else window.values)
+        profile = self._profile(window, changes, fitted, horizon)
+        changes /= profile[:-horizon]
+        fit = _fit(changes[:fitted].tobytes())
+        return fit, _variances(changes, fit.variance, fit.omega, fit.alpha, fit.beta), profile[1:]
+
+    def _profile(self, window: Series, changes: Floats, fitted: int, horizon: int) -> Floats:
+        """The usual size of each of the window's changes, and of `horizon` more."""
+        return np.ones(len(changes) + horizon)
+
+
+@register("garch-seasonal")
+class SeasonalGarch(Garch):
+    """`Garch` on changes divided by their root mean square in that hour of New York's week.
+
+    The profile is that of the changes since the fit's window began. Without intraday times there
+    is none.
+    """
+
+    def _profile(self, window: Series, changes: Floats, fitted: int, horizon: int) -> Floats:
+        times, variance = window.times, np.mean(changes[:fitted] ** 2)
+        step = 0 if times is None else int(np.median(np.diff(times[: fitted + 1])))
+        if times is None or not 0 < step < _INTRADAY or variance == 0:
+            return super()._profile(window, changes, fitted, horizon)
+        # A change goes by when it was due, so the weekend's gap has an hour of its own.
+        due = np.append(times, times[-1] + step * np.arange(1, horizon)) + step
+        squares = np.minimum(changes**2, _LARGEST_SQUARE * variance) / variance
+        return _hourly_sizes(squares, new_york_clock(due) % WEEK // HOUR, fitted)
+
+
+@compiled
+def _hourly_sizes(squares: Floats, hours: Ints, fitted: int) -> Floats:
+    """For each of `hours`, the root mean of the earlier `squares` and of all `fitted` ones."""
+    week, day, sizes = np.zeros((2, 7 * 24)), np.ones((2, 24)), np.empty(len(hours))
+    counted = 0
+    for row, hour in enumerate(hours):
+        while counted < min(max(row, fitted), len(squares)):
+            for table, cell in ((week, hours[counted]), (day, hours[counted] % 24)):
+                table[0, cell] += squares[counted]
+                table[1, cell] += 1
+            counted += 1
+        usual = _WEIGHT_OF_DAY * day[0, hour % 24] / day[1, hour % 24]
+        sizes[row] = np.sqrt((week[0, hour] + usual) / (week[1, hour] + _WEIGHT_OF_DAY))
+    return sizes
 
 
 @functools.lru_cache(maxsize=4)

@@ -4,11 +4,12 @@ from arch import arch_model
 from scipy import stats
 
 from forecasting import Densities, Series
-from forecasting.baselines import Garch
+from forecasting.baselines import Garch, SeasonalGarch
 from forecasting.baselines.schedule import last_fits
 from forecasting.baselines.student import student_bins
 from forecasting.clock import DAY, HOUR
 from forecasting.scoring import log_score, typical_changes
+from tests.forecasting.adaptive.markets import clock, new_york_hours
 
 
 def unit_t(freedom, scale=1.0):
@@ -89,3 +90,38 @@ def test_wild_positive_values_have_a_finite_mean():
 def test_it_calls_no_direction_on_a_currency():
     values = 1.1 * np.exp(np.cumsum(simulated(300)[0]) / 1000)
     assert not Garch().rolling(values).change("mode").any()
+
+
+def with_hours(count):
+    """Prices with busy hours, a weekly release and weekend gaps, and the scale of each change."""
+    times, (changes, scales) = clock(count), simulated(count)
+    hours = new_york_hours(times)
+    release, gap = (hours == 8) & (times.day_of_week == 4), np.diff(times.asi8, prepend=0) > HOUR
+    profile = np.exp(0.6 * np.sin(hours / 24 * 2 * np.pi) + 0.7 * (release | gap)) / 1000
+    return Series(np.exp(np.cumsum(changes * profile)), times.asi8), scales * profile
+
+
+def test_the_seasonal_one_comes_near_a_law_with_hours_of_the_week():
+    series, scales = with_hours(8000)
+    values, typical = series.values[6000:], typical_changes(series.values)[5999:-1]
+    changes = np.diff(np.log(series.values))[5999:]
+    best = np.mean(unit_t(5, scales[6000:]).logpdf(changes) - np.log(values))
+    plain, seasonal = (
+        log_score(kind(first_fit=5000).rolling(series, 5999, 7999), values, typical).mean()
+        for kind in (Garch, SeasonalGarch)
+    )
+    assert best - 0.025 < seasonal < best
+    assert plain < seasonal - 0.05
+
+
+def test_its_later_steps_follow_the_hours():
+    series, scales = with_hours(3100)
+    steps = SeasonalGarch().forecast(series[:3024], 24)
+    added = np.diff([step.variance for step in steps], prepend=0)
+    assert np.corrcoef(np.log(added), np.log(scales[3024:3048]))[0, 1] > 0.8
+
+
+def test_it_is_plain_garch_on_daily_bars():
+    series = Series(100 + np.cumsum(simulated(300)[0]) / 10, DAY * np.arange(300))
+    seasonal, plain = SeasonalGarch().rolling(series, 295), Garch().rolling(series, 295)
+    np.testing.assert_array_equal(seasonal.offsets, plain.offsets)

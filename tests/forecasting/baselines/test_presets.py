@@ -7,7 +7,7 @@ from bot.settings.loading import load_tables
 TRADING = ["pattern", "nordpool", "seasonal-naive", "drift", "ets", "theta", "arima"]
 
 
-@pytest.mark.parametrize("name", [*TRADING, "naive", "garch"])
+@pytest.mark.parametrize("name", [*TRADING, "naive", "garch", "garch-seasonal"])
 def test_a_preset_drives_a_backtest_and_later_bars_change_nothing(name):
     def run(end):
         period = {"from": "2015-01-05", "to": end, "instruments": ["USD/CHF"]}
