@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from backtests.data.cells.numbers import MISSING, is_numeral, trimmed
 from backtests.data.job import counted, quoted
@@ -31,6 +32,15 @@ def _picked(cells: Any, rows: Ints) -> Any:
     if len(rows) > _SAMPLE_RUNS * _SAMPLE_RUN or len(cells) < 100 * len(rows) or not len(rows):
         return cells.take(rows)
     return pa.chunked_array([pa.array([cells[row] for row in rows.tolist()], cells.type)])
+
+
+def as_text(cells: Any) -> Any:
+    """Times with a zone come out in UTC. Arrow's own cast would look the zone up in the system's
+    database, which Windows and bare images lack."""
+    if not (pa.types.is_timestamp(cells.type) and cells.type.tz):
+        return cells.cast(pa.string())
+    plain = cells.cast(pa.timestamp(cells.type.unit)).cast(pa.string())
+    return pc.binary_join_element_wise(plain, "Z", "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +75,7 @@ class Column:
     @cached_property
     def texts(self) -> list[str]:
         """The sample as text, without the cells that are empty or missing."""
-        cells = trimmed(self.sample.cast(pa.string()).fill_null("")).to_pylist()
+        cells = trimmed(as_text(self.sample).fill_null("")).to_pylist()
         return [text for text in cells if text.lower() not in MISSING]
 
     @cached_property
@@ -88,7 +98,7 @@ class Column:
         return bool(texts) and sum(bool(test(text)) for text in texts) >= share * len(texts)
 
     def shown(self, row: int) -> str:
-        return quoted(self.cells.slice(row, 1).cast(pa.string())[0].as_py() or "")
+        return quoted(as_text(self.cells.slice(row, 1))[0].as_py() or "")
 
 
 @dataclass(frozen=True, eq=False)

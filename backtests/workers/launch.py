@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 SWITCH = "ENTROPIP_MPI"
 
@@ -41,10 +42,27 @@ def find_launch(environment: Mapping[str, str] = os.environ) -> Launch | None:
     if environment.get(SWITCH) == "0":
         return None
     numbers = {name: int(text) for name, text in environment.items() if text.isdecimal()}
-    if "SLURM_PTY_PORT" in environment:
-        # A shell from `srun --pty` is a step too, but what is typed there runs once.
-        numbers.pop("SLURM_PROCID", None)
+    if "SLURM_PTY_PORT" in environment and _parent_name() != "slurmstepd":
+        numbers = _without_shells_rank(numbers)
     for rank, size in _LAUNCHERS:
         if rank in numbers and size in numbers:
             return Launch(numbers[rank], numbers[size]) if numbers[size] > 1 else None
     return next((Launch(numbers[rank], None) for rank in _RANKS_ALONE if rank in numbers), None)
+
+
+def _without_shells_rank(numbers: dict[str, int]) -> dict[str, int]:
+    """A shell from `srun --pty` is rank 0 of a step, but what is typed there runs once."""
+    inherited = ["SLURM_PROCID", "PMIX_RANK"]
+    # An mpiexec that is typed there sets PMI_RANK afresh, and these with it.
+    sizes = {numbers[name] for name in ("PMI_SIZE", "SLURM_STEP_NUM_TASKS") if name in numbers}
+    if "MPI_LOCALRANKID" not in numbers and len(sizes) < 2:
+        inherited.append("PMI_RANK")
+    return {name: number for name, number in numbers.items() if number or name not in inherited}
+
+
+def _parent_name() -> str:
+    """Tells the tasks of an `srun` that is typed in such a shell, which inherit its variables."""
+    try:
+        return Path(f"/proc/{os.getppid()}/comm").read_text(errors="replace").strip()
+    except OSError:
+        return ""

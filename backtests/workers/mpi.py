@@ -144,7 +144,8 @@ def _join(launch: Launch) -> "Intracomm":
             launch,
             f"This was started on several MPI ranks, but MPI cannot be loaded "
             f"({str(error).splitlines()[0]}). In the entropip folder, run: "
-            'pip install ".[mpi]", or ".[cluster]" to use the MPI that the machine has.',
+            'pip install ".[mpi]", or ".[cluster]" to use the MPI that the machine has. '
+            f"To run as one process, set {SWITCH}=0.",
         )
     finally:
         faulthandler.cancel_dump_traceback_later()

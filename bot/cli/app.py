@@ -1,5 +1,6 @@
 """The `entropip` command: finds the subcommands and turns errors into exit statuses."""
 
+import codecs
 import importlib
 import os
 import pkgutil
@@ -12,6 +13,8 @@ import typer
 
 from bot.cli import commands
 from bot.cli.parallel import leading_ranks
+
+_LOOKALIKES = {"−": "-", "–": "-", "≤": "<=", "≥": ">=", "×": "x", "±": "+/-", "…": "..."}
 
 
 def create_app() -> typer.Typer:
@@ -31,10 +34,10 @@ def create_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 when the user's input is wrong, and 1 otherwise."""
+    codecs.register_error("lookalike", _lookalikes)
     for stream in (sys.stdout, sys.stderr):
-        # A Windows pipe may not have every character that the tables use.
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="lookalike")
     # Workers are the unit of parallel work. Threads inside BLAS would fight them for cores, and
     # make its sums depend on the machine.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -42,6 +45,14 @@ def main(arguments: list[str] | None = None) -> None:
     # The inner handler lets rank 0 report and fix its status before the other ranks are let go.
     with _reporting_errors(), leading_ranks(), _reporting_errors():
         create_app()(args=arguments, prog_name="entropip")
+
+
+def _lookalikes(error: UnicodeError) -> tuple[str, int]:
+    """A Windows pipe does not have every character, and a loss must not lose its sign there."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    missing = error.object[error.start : error.end]
+    return "".join(_LOOKALIKES.get(character, "?") for character in missing), error.end
 
 
 @contextmanager

@@ -3,14 +3,13 @@
 from collections.abc import Iterable
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from backtests.clock import HOUR, MINUTE, SECOND
 from backtests.data.cells.numbers import Numerals, trimmed
 from backtests.data.cells.stamps import NO_TIME, Stamps, clock_stamps, written_stamps
 from backtests.data.columns.clocks import is_clock
-from backtests.data.table import Column, Table
+from backtests.data.table import Column, Table, as_text
 
 _LENGTHS = {"hour": HOUR, "minute": MINUTE, "second": SECOND}
 _PARTS = ("year", "quarter", "month", "day", "time", *_LENGTHS)
@@ -34,7 +33,7 @@ def _named(table: Table, names: Iterable[str]) -> dict[str, Column]:
 
 
 def calendar_stamps(parts: dict[str, Column]) -> Stamps:
-    texts = {name: trimmed(column.cells.cast(pa.string())) for name, column in parts.items()}
+    texts = {name: trimmed(as_text(column.cells)) for name, column in parts.items()}
     if "month" in texts:
         dates = pc.binary_join_element_wise(
             texts["year"], texts["month"], texts.get("day", "01"), "-"
@@ -49,7 +48,7 @@ def calendar_stamps(parts: dict[str, Column]) -> Stamps:
 
 def at_clock(stamps: Stamps, parts: dict[str, Column]) -> Stamps:
     for name in parts.keys() & {"time", *_LENGTHS}:
-        text = parts[name].cells.cast(pa.string())
+        text = as_text(parts[name].cells)
         if is_clock(parts[name]):
             stamps = stamps.at(clock_stamps(text))
         elif name in _LENGTHS:

@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from backtests.clock import DAY, HOUR, MINUTE, SECOND
@@ -14,7 +13,7 @@ from backtests.data.cells.stamps import NO_TIME, Stamps, clock_stamps, serial_st
 from backtests.data.cells.words import words_of
 from backtests.data.columns.names import meaning_of
 from backtests.data.job import Job
-from backtests.data.table import Column, Table
+from backtests.data.table import Column, Table, as_text
 from forecasting.arrays import Floats, Ints
 from forecasting.errors import InputError
 
@@ -63,7 +62,7 @@ def _ungrouped(column: Column) -> Column:
 
 
 def read_clock(column: Column, days: Ints, job: Job) -> Stamps:
-    text = trimmed(column.cells.cast(pa.string()))
+    text = trimmed(as_text(column.cells))
     if is_clock(column) or all(re.fullmatch(r"\d\d?\.\d\d(\.\d\d)?", t) for t in column.texts):
         return clock_stamps(pc.replace_substring_regex(text, _NO_DATE, ""))
     numerals = Numerals(text)

@@ -34,7 +34,7 @@ from backtests.data.columns.clocks import find_clock, is_clock, read_clock
 from backtests.data.columns.date_order import choose_order
 from backtests.data.columns.names import meaning_of
 from backtests.data.job import Job
-from backtests.data.table import Column, Table
+from backtests.data.table import Column, Table, as_text
 from forecasting.arrays import Floats
 from forecasting.errors import InputError
 
@@ -185,7 +185,7 @@ def _written(column: Column, table: Table, job: Job) -> Stamps:
         return stamps
     if not job.options.date_order:
         _refuse_days_without_a_year(column, table)
-    text = column.cells.cast(pa.string())
+    text = as_text(column.cells)
     if zone := zone_after(column.texts[0]):
         text = pc.replace_substring(text, f" {zone}", "")
     if column.is_numeric:

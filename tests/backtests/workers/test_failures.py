@@ -82,10 +82,12 @@ def test_ctrl_c_ends_the_job_quietly(tmp_path, launcher, request):
 
 def test_mpi_is_loaded_only_under_a_launcher_and_its_absence_is_explained(tmp_path):
     (tmp_path / "mpi4py.py").write_text("raise ImportError('not here')")
-    assert run(tmp_path, "-m", "bot", "--version").status == 0
+    shell = {"SLURM_PTY_PORT": "4000", "SLURM_PROCID": "0", "PMIX_RANK": "0"}
+    assert run(tmp_path, "-m", "bot", "--version", environment=shell).status == 0
     outcome = run(tmp_path, "-m", "bot", "--version", ranks=2)
     assert (outcome.status, outcome.out) == (2, "")
     assert outcome.err.count('pip install ".[mpi]"') == 1
+    assert "ENTROPIP_MPI=0" in outcome.err
 
 
 def test_a_launcher_of_another_mpi_is_refused_rather_than_run_on_every_rank(tmp_path):

@@ -144,6 +144,9 @@ def test_an_impossible_number_of_workers_is_refused(entropip, count):
     assert "from 1 to 512" in outcome.err
 
 
+SHELL = "SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=8 SLURM_PTY_PORT=4000"
+
+
 @pytest.mark.parametrize(
     ("environment", "launch"),
     [
@@ -155,9 +158,20 @@ def test_an_impossible_number_of_workers_is_refused(entropip, count):
         # srun, a batch script itself, a shell from srun --pty, and mpiexec within a job.
         ("SLURM_PROCID=5 SLURM_STEP_NUM_TASKS=8 PMIX_RANK=5", Launch(5, 8)),
         ("SLURM_PROCID=0 SLURM_NTASKS=8", None),
-        ("SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=8 SLURM_PTY_PORT=4000", None),
+        (SHELL, None),
+        (f"{SHELL} PMIX_RANK=0", None),
+        (f"{SHELL} PMI_RANK=0", None),
+        (f"{SHELL} PMI_RANK=0 PMI_SIZE=8", None),
+        (f"{SHELL} PMI_RANK=0 PMI_SIZE=8 MPI_LOCALRANKID=0", Launch(0, 8)),
+        (f"{SHELL} PMIX_RANK=0 PMI_RANK=0 PMI_SIZE=4", Launch(0, 4)),
+        (f"{SHELL} PMIX_RANK=0 OMPI_COMM_WORLD_RANK=0 OMPI_COMM_WORLD_SIZE=8", Launch(0, 8)),
         ("SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=1 PMI_RANK=3 PMI_SIZE=4", Launch(3, 4)),
     ],
 )
 def test_launchers_are_recognised(environment, launch):
     assert find_launch(dict(pair.split("=") for pair in environment.split())) == launch
+
+
+def test_an_srun_that_is_typed_in_a_shell_from_srun_is_a_launch(monkeypatch):
+    monkeypatch.setattr("backtests.workers.launch._parent_name", lambda: "slurmstepd")
+    assert find_launch(dict(pair.split("=") for pair in SHELL.split())) == Launch(0, 8)
