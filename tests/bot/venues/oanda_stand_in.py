@@ -10,10 +10,13 @@ import json
 import re
 import time
 import zlib
+from collections import deque
 from contextlib import suppress
+from datetime import UTC, datetime
 from email.utils import formatdate
+from functools import cache
 from http.server import BaseHTTPRequestHandler
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -28,14 +31,19 @@ KEY = "5f0c1e7a9b3d4c68a2e4f6081a3c5e7d-0d9b7f5e3c1a48b6d2f4a6c8e0b1d3f5"
 ACCOUNT_ID = "101-001-1234567-001"
 LEVELS = {"EUR_USD": 1.1, "GBP_USD": 1.3, "USD_CHF": 0.9, "USD_JPY": 140.0, "EUR_GBP": 0.85}
 LEVELS |= {"USD_CAD": 1.35, "XAU_USD": 1900.0, "DE30_EUR": 15000.0}
+_USUAL = tuple(LEVELS)
+LEVELS |= {"AUD_USD": 0.67, "NZD_USD": 0.62, "EUR_JPY": 154.0}
 LENGTHS = {
     **{f"S{n}": n * SECOND for n in (5, 10, 15, 30)},
     **{f"M{n}": n * MINUTE for n in (1, 2, 4, 5, 10, 15, 30)},
     **{f"H{n}": n * HOUR for n in (1, 2, 3, 4, 6, 8, 12)},
     "D": DAY,
 }
-_DAYS = ("MONDAY", "TUESDAY", "WEDNESDAY", "THURSDAY", "FRIDAY", "SATURDAY", "SUNDAY")
+DAYS = ("MONDAY", "TUESDAY", "WEDNESDAY", "THURSDAY", "FRIDAY", "SATURDAY", "SUNDAY")
 _MOST_CANDLES = 5000
+_REMEMBERED = 20_000
+_PERIODS = 0.37 * 2.71 ** np.arange(12)
+_HEIGHTS, _PHASES = np.sqrt(_PERIODS), np.arange(12)
 
 
 class Refusal(Exception):
@@ -49,7 +57,7 @@ def listing(name):
     tripled = "THURSDAY" if name == "USD_CAD" else "WEDNESDAY"
     week = [
         {"dayOfWeek": day, "daysCharged": 3 if day == tripled else int(k < 5)}
-        for k, day in enumerate(_DAYS)
+        for k, day in enumerate(DAYS)
     ]
     return {
         "name": name,
@@ -59,6 +67,8 @@ def listing(name):
         "displayPrecision": 1 - pip,
         "tradeUnitsPrecision": int(kind == "CFD"),
         "minimumTradeSize": "0.1" if kind == "CFD" else "1",
+        "minimumTrailingStopDistance": f"{5 * 10.0**pip:.{1 - pip}f}",
+        "maximumTrailingStopDistance": f"{10_000 * 10.0**pip:.{1 - pip}f}",
         "maximumOrderUnits": "100000000",
         "marginRate": "0.05",
         "financing": {"longRate": "-0.0365", "shortRate": "0.0073", "financingDaysOfWeek": week},
@@ -70,21 +80,23 @@ class OandaStandIn(StandIn):
 
     `now` is by default the real time at the start, and stands still until it is set. Markets are
     shut from Friday to Sunday at 17:00 in New York, and in each (begin, end) of `halts`. A page
-    repeats `overlap` candles from before its start. `headers` lists those of each request.
+    repeats `overlap` candles from before its start. `requests` and `headers` keep the latest
+    20,000. Prices move `pace` times as fast as a market's.
 
     `fail` also takes "empty" (a page with no candles), "cut" (half a reply), and a pair of a
     status and the JSON to send with it.
     """
 
-    exchange = "oanda"
+    exchange, pace = "oanda", 1
 
-    def __init__(self, names=tuple(LEVELS), now=None, first="2005-01-03", token=KEY):
+    def __init__(self, names=_USUAL, now=None, first="2005-01-03", token=KEY):
         now = time.time_ns() if now is None else at(now)
         super().__init__({}, now)
-        self._server.RequestHandlerClass = _Handler
+        self._server.RequestHandlerClass = Handler
         self.listed = {name: listing(name) for name in names}
         self.first, self.token, self.accounts = at(first), token, [ACCOUNT_ID]
-        self.halts, self.overlap, self.headers = [], 0, []
+        self.halts, self.overlap = [], 0
+        self.requests, self.headers = deque(maxlen=_REMEMBERED), deque(maxlen=_REMEMBERED)
 
     def venue(self, **options):
         """A real client for this server that never waits. It reads the key from the environment."""
@@ -92,19 +104,37 @@ class OandaStandIn(StandIn):
         return Oanda(self.url, clock=lambda: int(self.now), **quick | options)
 
     def is_open(self, times):
-        local = _local(times, NEW_YORK) + 7 * HOUR
-        is_open = ((local // DAY + 3) % 7 < 5) & (times >= self.first)
+        is_open = self.is_in_week(times) & (times >= self.first)
         for begin, end in self.halts:
             is_open &= (times < begin) | (times >= end)
         return is_open
 
+    def is_in_week(self, times):
+        return ((local(times) + 7 * HOUR) // DAY + 3) % 7 < 5
+
+    def entry(self, name):
+        """Also of a pair that the account does not list, which may still convert its money."""
+        return self.listed.get(name) or listing(name)
+
     def price(self, name, times):
         """The middle of the bid and the ask."""
-        hours = np.asarray(times) / HOUR + zlib.crc32(name.encode()) % 1000
-        periods = 0.37 * 2.71 ** np.arange(12)
-        waves = np.sqrt(periods) * np.sin(hours[..., None] / periods + np.arange(12))
+        hours = np.asarray(times) / HOUR * self.pace + zlib.crc32(name.encode()) % 1000
+        waves = _HEIGHTS * np.sin(hours[..., None] / _PERIODS + _PHASES)
         mids = LEVELS.get(name, 1.0) * np.exp(0.0004 * waves.sum(axis=-1))
-        return mids.round(self.listed[name]["displayPrecision"])
+        return mids.round(self.entry(name)["displayPrecision"])
+
+    def last_open(self, moment):
+        """When the quote that stands at `moment` was made."""
+        if self.is_open(moment):
+            return moment
+        moments = moment - np.arange(0, 4 * DAY, MINUTE)
+        return int(moments[self.is_open(moments).argmax()])
+
+    def bid_and_ask(self, name, moment):
+        """As text."""
+        entry, mid = self.entry(name), float(self.price(name, np.array([moment]))[0])
+        pip, digits = 10.0 ** entry["pipLocation"], entry["displayPrecision"]
+        return f"{mid - pip:.{digits}f}", f"{mid + pip:.{digits}f}"
 
     def starts(self, length, since, until, hour=17, zone=NEW_YORK):
         """Of the candles that exist. Those longer than an hour count from `hour` in `zone`."""
@@ -112,17 +142,23 @@ class OandaStandIn(StandIn):
         step = min(length, HOUR)
         starts = step * np.arange(-(-since // step), until // step + 1)
         if length > HOUR:
-            starts = starts[(_local(starts, zone) - hour * HOUR) % length == 0]
+            starts = starts[(local(starts, zone) - hour * HOUR) % length == 0]
         moments = (np.minimum(starts + part, self.now) for part in range(0, length, step))
         return starts[np.any([self.is_open(moment) for moment in moments], axis=0)]
 
     def side(self, name, starts, length, side):
         """Rows of open, high, low and close, for "bid", "ask" or "mid"."""
+        return self._shifted(name, self._mids(name, starts, length), side)
+
+    def _mids(self, name, starts, length):
         moments = np.minimum(starts[:, None] + np.arange(5) * (length // 4), self.now)
+        path = self.price(name, moments)
+        return np.array([path[:, 0], path.max(axis=1), path.min(axis=1), path[:, -1]]).T
+
+    def _shifted(self, name, mids, side):
         entry = self.listed[name]
         shift = {"bid": -1, "mid": 0, "ask": 1}[side] * 10.0 ** entry["pipLocation"]
-        path = (self.price(name, moments) + shift).round(entry["displayPrecision"])
-        return np.c_[path[:, 0], path.max(axis=1), path.min(axis=1), path[:, -1]]
+        return (mids + shift).round(entry["displayPrecision"])
 
     def answer(self, path, query):
         if found := re.fullmatch(r"/v3/instruments/(\w+)/candles", path):
@@ -136,23 +172,22 @@ class OandaStandIn(StandIn):
         if found[2] == "instruments":
             return {"instruments": list(self.listed.values()), "lastTransactionID": "1"}
         names = [self._known(name) for name in query.get("instruments", "").split(",")]
-        return {"prices": [self._price(name) for name in names], "time": _stamps([self.now])[0]}
+        now = int(self.now)
+        return {"prices": [self._price(name, now) for name in names], "time": stamp(now)}
 
     def _known(self, name):
         if name not in self.listed:
             raise Refusal(400, "Invalid value specified for 'instrument'")
         return name
 
-    def _price(self, name):
+    def _price(self, name, now):
         """While the market is shut, the last quote is still given."""
-        moments = self.now - np.arange(0, 4 * DAY, MINUTE)
-        is_open = self.is_open(moments[:1])[0]
-        moment = moments[:1] if is_open else moments[[self.is_open(moments).argmax()]]
-        bid, ask = (self._texts(name, self.side(name, moment, 0, s))[0][0] for s in ("bid", "ask"))
+        moment, is_open = self.last_open(now), self.is_open(now)
+        bid, ask = self.bid_and_ask(name, moment)
         return {
             "type": "PRICE",
             "instrument": name,
-            "time": _stamps(moment)[0],
+            "time": stamp(moment),
             "tradeable": bool(is_open),
             "status": "tradeable" if is_open else "non-tradeable",
             "bids": [{"price": bid, "liquidity": 1_000_000}],
@@ -166,20 +201,21 @@ class OandaStandIn(StandIn):
         if granularity not in LENGTHS:
             raise Refusal(400, "Invalid value specified for 'granularity'")
         length = LENGTHS[granularity]
-        starts = self._page(length, query)
+        starts, now = self._page(length, query), int(self.now)
         candles = [
-            {"complete": start + length <= self.now, "volume": 1 + start // length % 97, "time": t}
+            {"complete": start + length <= now, "volume": 1 + start // length % 97, "time": t}
             for start, t in zip(starts.tolist(), _stamps(starts), strict=True)
         ]
+        mids = self._mids(name, starts, length)
         for side in ("bid", "mid", "ask"):
             if side[0].upper() in query.get("price", "M"):
-                rows = self._texts(name, self.side(name, starts, length, side))
+                rows = self._texts(name, self._shifted(name, mids, side))
                 for candle, row in zip(candles, rows, strict=True):
                     candle[side] = dict(zip("ohlc", row, strict=True))
         return {"instrument": name, "granularity": granularity, "candles": candles}
 
     def _page(self, length, query):
-        since, until = (at(query[key]) if key in query else None for key in ("from", "to"))
+        since, until = (moment_of(query[key]) if key in query else None for key in ("from", "to"))
         count = int(query.get("count", 500))
         if max(since or 0, until or 0) > self.now:
             raise Refusal(400, "Invalid value specified for 'from' or 'to'. Time is in the future")
@@ -217,24 +253,46 @@ class OandaStandIn(StandIn):
         return [[form % price for price in row] for row in rows.tolist()]
 
 
-def _local(times, zone):
-    return pd.to_datetime(times, unit="ns", utc=True).tz_convert(zone).tz_localize(None).asi8
+def local(times, zone=NEW_YORK):
+    """What the clocks of a zone show."""
+    changes, offsets = _offsets(zone)
+    return times + offsets[changes.searchsorted(times, "right")]
+
+
+@cache
+def _offsets(zone):
+    hours = pd.date_range("1990", "2060", freq="h", tz="UTC", unit="ns")
+    offsets = hours.tz_convert(zone).tz_localize(None).asi8 - hours.asi8
+    changes = np.flatnonzero(np.diff(offsets)) + 1
+    return hours.asi8[changes], offsets[np.r_[0, changes]]
+
+
+def moment_of(text):
+    """Of a time as RFC 3339 writes it, to the nanosecond."""
+    fraction = re.search(r"\.(\d{1,9})", text)
+    whole = datetime.fromisoformat(text).replace(microsecond=0)
+    seconds = int(whole.replace(tzinfo=whole.tzinfo or UTC).timestamp())
+    return seconds * SECOND + (int(fraction[1].ljust(9, "0")) if fraction else 0)
+
+
+def stamp(moment):
+    return f"{np.datetime64(moment, 'ns')}Z"
 
 
 def _stamps(times):
     return [f"{text}Z" for text in np.datetime_as_string(np.array(times, "datetime64[ns]"))]
 
 
-class _Handler(BaseHTTPRequestHandler):
+class Handler(BaseHTTPRequestHandler):
     protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
 
     def do_GET(self):
         server, address = self.server.stand_in, urlsplit(self.path)
-        query = dict(parse_qsl(address.query))
-        server.requests.append((address.path, query))
-        server.headers.append(dict(self.headers))
-        server.before(address.path)
-        due = next((entry for entry in server.faults if entry[0] in address.path), None)
+        path, query = unquote(address.path), dict(parse_qsl(address.query))
+        server.requests.append((path, query))
+        server.headers.append(dict(self.headers.items()))
+        server.before(path)
+        due = next((entry for entry in server.faults if entry[0] in path), None)
         if due:
             server.faults.remove(due)
         fault = due[1] if due else "ok"
@@ -242,34 +300,39 @@ class _Handler(BaseHTTPRequestHandler):
             server._closing.wait(60 if fault == "timeout" else 0)
             self.close_connection = True
         elif isinstance(fault, dict | tuple):
-            self._send(*(fault if isinstance(fault, tuple) else (200, fault)))
+            self.reply(*(fault if isinstance(fault, tuple) else (200, fault)))
         elif fault == "html" or fault.isdecimal():
-            self._send(200 if fault == "html" else int(fault), PAGE)
+            self.reply(200 if fault == "html" else int(fault), PAGE)
         elif self.headers.get("Authorization") != f"Bearer {server.token}":
-            self._send(401, {"errorMessage": "Insufficient authorization to perform request."})
+            self.reply(401, {"errorMessage": "Insufficient authorization to perform request."})
         else:
             try:
-                content = server.answer(address.path, query)
+                self.serve(path, query, fault)
             except Refusal as refusal:
-                self._send(refusal.args[0], {"errorMessage": refusal.args[1]})
-            else:
-                self._send(200, content | ({"candles": []} if fault == "empty" else {}), fault)
+                self.reply(refusal.args[0], {"errorMessage": refusal.args[1]})
 
-    def _send(self, status, content, fault="ok"):
+    def serve(self, path, query, fault):
+        content = self.server.stand_in.answer(path, query)
+        self.reply(200, content | ({"candles": []} if fault == "empty" else {}), fault)
+
+    def reply(self, status, content, fault="ok"):
         is_page = isinstance(content, bytes)
         body = content if is_page else json.dumps(content).encode()
+        lines = [
+            f"HTTP/1.1 {status} {self.responses.get(status, [''])[0]}",
+            f"Date: {formatdate(self.server.stand_in.now // SECOND, usegmt=True)}",
+            f"Content-Type: {'text/html' if is_page else 'application/json'}",
+            f"Content-Length: {len(body)}",
+            *["Retry-After: 3"] * (status == 429),
+            *["Location: /elsewhere"] * (300 <= status < 400),
+        ]
         self.close_connection |= fault == "cut"
+        head = "\r\n".join([*lines, "", ""]).encode()
+        self.write(head + (body[: len(body) // 2] if fault == "cut" else body))
+
+    def write(self, message):
         with suppress(ConnectionError):
-            self.send_response_only(status)
-            self.send_header("Date", formatdate(self.server.stand_in.now // SECOND, usegmt=True))
-            self.send_header("Content-Type", "text/html" if is_page else "application/json")
-            self.send_header("Content-Length", str(len(body)))
-            if status == 429:
-                self.send_header("Retry-After", "3")
-            if 300 <= status < 400:
-                self.send_header("Location", "/elsewhere")
-            self.end_headers()
-            self.wfile.write(body[: len(body) // 2] if fault == "cut" else body)
+            self.wfile.write(message)
 
     def handle(self):
         with suppress(ConnectionError):
