@@ -64,10 +64,18 @@ def sweep(
 ) -> SweepResult:
     """Backtest each row of `grid`, applied to `settings`, and judge them together.
 
-    Give nested models as tables, so that a shared key such as `model.window` reaches inside
-    them. With a `folder`, results are stored there as they come, and are reused by later calls.
-    With `search`, Optuna picks so many trials from the grid on the earlier bars, and the rest
-    judge the winner. `objective` is the figure of the summary that ranks the settings.
+    Args:
+        grid: The values to try for each dotted key.
+        settings: What the rows start from. Give nested models as tables, so that a shared key such
+            as `model.window` reaches inside them.
+        markets: The prices; by default those that the settings name.
+        folder: Results are stored there as they come, and are reused by later calls.
+        folds: The periods of walk-forward selection.
+        workers: They share the work, and change nothing in the result.
+        progress: Called with the stage, the work done and the total.
+        search: Optuna picks so many trials from the grid on the earlier bars, and the rest judge
+            the winner.
+        objective: The figure of the summary that ranks the settings.
 
     >>> result = sweep({"rule.hold": [1, 3]}, {"data": {"from": "2020", "to": "2020"}})
     >>> result.table()["bars"].tolist()

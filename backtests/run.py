@@ -41,11 +41,16 @@ def backtest(
     workers: Workers | None = None,
     strategy: type | str | None = None,
 ) -> Result:
-    """Replay `markets`, or those that `settings.data` names, in one account.
+    """Trade all the markets in one simulated account.
 
-    `strategy` is a backtrader strategy or its `FILE.py:Class`, in place of the settings' own.
-    `diagnose` keeps what the report needs to draw densities, calibration and indicators.
-    `workers` share the forecasting, and change nothing in the result.
+    Args:
+        settings: By default the preset `published`.
+        markets: The prices; by default those that `settings.data` names.
+        engine: "backtrader", or "fast" for one compiled loop. Both give the same result.
+        progress: Called with the stage, the work done and the total.
+        diagnose: Keep what the report needs to draw densities, calibration and indicators.
+        workers: They share the work, and change nothing in the result.
+        strategy: A backtrader strategy or its `FILE.py:Class`, in place of the settings' own.
 
     >>> settings = Settings.from_tables({"data": {"from": "2020", "to": "2020"}})
     >>> backtest(settings).summary.bars

@@ -62,7 +62,17 @@ def migrated(tables: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Settings:
-    """The defaults are the preset `published`. A `strategy` trades in place of the rule.
+    """All that decides a run. The defaults are the preset `published`.
+
+    Args:
+        model: The forecaster.
+        rule: It turns densities into stakes.
+        account: Capital, currency, leverage and the instruments' terms.
+        costs: Spreads, commission, slippage and swaps.
+        guards: Limits that overrule any rule or strategy.
+        data: Which prices to read, and how.
+        execution: The delay of orders, and a strategy's default size.
+        strategy: A backtrader strategy, which trades in place of the rule.
 
     >>> Settings.from_tables({"rule": {"hold": 3}}).rule.hold
     3

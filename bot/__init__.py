@@ -13,7 +13,12 @@ __all__ = ["load_settings"]
 def load_settings(
     config: str | PathLike[str] = "published", changes: Mapping[str, Any] | None = None
 ) -> "Settings":
-    """A preset or TOML file, as `--config` reads it, with `changes` as `--set` makes them."""
+    """Settings as `--config` and `--set` make them.
+
+    Args:
+        config: The name of a preset, or a TOML file.
+        changes: Values by dotted key, such as `{"rule.hold": 3}`.
+    """
     # Imported late, because `--help` passes through this file.
     from backtests.overrides import with_overrides
     from backtests.settings import Settings

@@ -21,9 +21,12 @@ _TOLERANCE = 1e-5
 class Density:
     """The distribution of a coming value, flat within each bin.
 
-    `origin` is the last known value, and `offsets` are the bins' edges as changes from it, in
-    rising order. A bin of no width is an atom. `drift`, where a method has it, is the expected
-    change of each coming step, this one first.
+    Args:
+        origin: The last known value.
+        offsets: The bins' edges as changes from `origin`, in rising order. A bin of no width is an
+            atom.
+        probabilities: One for each bin.
+        drift: Where a method has it, the expected change of each coming step, this one first.
 
     >>> density = Density(10.0, np.array([-1.0, 0.0, 1.0]), np.array([0.25, 0.75]))
     >>> density.mode, density.mean, density.quantile(0.25)
@@ -103,6 +106,12 @@ class Densities:
     """Many densities as arrays, a row each, with the fields of `Density`.
 
     A row with fewer bins than the rest ends in empty bins of no width.
+
+    Args:
+        origin: Each row's last known value.
+        offsets: Each row's edges, as changes from its origin.
+        probabilities: A column for each bin.
+        drift: A column for each coming step, where a method has it.
     """
 
     origin: Floats

@@ -21,13 +21,21 @@ MAX_STEP_CELLS = 20_000_000
 class Forecaster(Frozen):
     """Subclass it, declare settings as fields, and write `predict`. The rest has defaults.
 
-    Callers use `forecast` and `rolling`. `point` says which point forecast to act on.
+    Callers use `forecast`, `rolling` and `stream`.
+
+    Args:
+        point: The point forecast that rules and scores take, "mode" or "mean".
     """
 
     point: Point = "mode"
 
     def forecast(self, series: Series | ArrayLike, horizon: int = 1) -> list[Density]:
-        """The density of each of the next `horizon` values, with the last value as origin."""
+        """The density of each coming value, with the last known one as origin.
+
+        Args:
+            series: A `Series`, a list, an array, or a pandas series, whose dates are kept.
+            horizon: How many values to forecast.
+        """
         series = Series.of(series)
         check_horizon(horizon)
         _require_history(len(series), self.min_history)
@@ -47,7 +55,10 @@ class Forecaster(Frozen):
     ) -> Densities:
         """A row for each `i` in `range(start, stop)`: the forecast made just after value `i`.
 
-        By default that is every value from the end of the warm-up to the last.
+        Args:
+            series: As for `forecast`. No row sees a later value.
+            start: By default, the end of the warm-up.
+            stop: By default, the end of the series.
         """
         series = Series.of(series)
         if start is None:
@@ -79,7 +90,11 @@ class Forecaster(Frozen):
                 yield self.predict_range(series[:end], begin)
 
     def stream(self, snapshot: Snapshot | None = None) -> Stream:
-        """A forecaster that is fed values as they come, new or restored from a snapshot."""
+        """A forecaster for live values: `skip` takes a `Series` in, and `push` also forecasts.
+
+        Args:
+            snapshot: An earlier stream's, to go on from.
+        """
         return RecentValues(self.predict_range, self.lookback, snapshot)
 
     def check_affordable(self, history: int, forecasts: int, workers: int = 1) -> None:

@@ -15,7 +15,11 @@ _methods: dict[str, type[Method]] = {}
 
 
 def register(name: str) -> Callable[[M], M]:
-    """Class decorator: `model.method = name` then selects the class."""
+    """Class decorator: `model.method = name` then selects the class.
+
+    Args:
+        name: One that no other method has.
+    """
 
     def add(method: M) -> M:
         if name in _methods:

@@ -19,9 +19,14 @@ MAX_MAGNITUDE = 1e100
 class Series:
     """Values in time order. Row `i` of every column is known once value `i` is.
 
-    `times` are UTC nanoseconds since 1970. `high` and `low` are each bar's range. `others` has
-    a column for each related series. `first` is the place of row 0 in the whole history, so a
-    slice forecasts exactly as the whole would.
+    Args:
+        values: Real numbers.
+        times: UTC nanoseconds since 1970.
+        high: The top of each bar's range.
+        low: Its bottom.
+        others: A column for each related series.
+        first: The place of row 0 in the whole history, so that a slice forecasts exactly as the
+            whole would.
 
     >>> Series.of([1.0, 2.0, 4.0])[1:].values
     array([2., 4.])

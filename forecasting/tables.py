@@ -44,6 +44,10 @@ SHARED_KEYS = tuple(_Shared.model_fields)
 def build(table: Mapping[str, Any], where: str = "model") -> Forecaster:
     """The forecaster that a table describes.
 
+    Args:
+        table: What a preset has under `[model]`.
+        where: The table's name in error messages.
+
     >>> build({"method": "markov", "depth": 1, "bins": 4}).inner
     Markov(depth=1)
     """

@@ -18,15 +18,24 @@ _COLUMNS = ("times", "open", "high", "low", "close", "volume", *SPREADS)
 
 @dataclass(frozen=True, eq=False)
 class Bars:
-    """Bars in strictly rising time. `times` are their starts and `timeframe` their length.
+    """Bars in strictly rising time.
 
     Args:
+        times: The bars' starts, in UTC nanoseconds since 1970.
+        open: Each bar's first price.
+        high: Its highest.
+        low: Its lowest.
+        close: Its last.
+        timeframe: The bars' length, in nanoseconds.
         spread: Ask minus bid in price units, at the open; with `closes_only`, at the close.
-            `high_spread`, `low_spread` and `close_spread` are those of a file with both sides.
+        volume: As the file gives it.
         closes_only: Each open is the close before.
         notes: How the bars were read, and what was dropped or repaired.
-        finer: The shorter bars, or ticks with a `timeframe` of 0, of which these were built.
-            Orders fill on them.
+        high_spread: The ask's high minus the bid's, from a file with both sides.
+        low_spread: The same for the low.
+        close_spread: The same for the close.
+        finer: The shorter bars, or ticks with a `timeframe` of 0, of which these were built. Orders
+            fill on them.
         fixing: For daily reference rates, how long after midnight UTC each was fixed.
         least_spread: As in MetaTrader, the prices are bids and `spread` is each bar's least.
     """
@@ -127,7 +136,13 @@ class Bars:
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """An instrument with its history, and where that came from."""
+    """An instrument with its history, and where that came from.
+
+    Args:
+        instrument: What is traded.
+        bars: Its prices.
+        source: A name for them in reports, such as that of their file.
+    """
 
     instrument: Instrument
     bars: Bars

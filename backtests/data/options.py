@@ -24,12 +24,20 @@ _SPELLINGS = {
 
 
 class ReadOptions(Frozen):
-    """None is needed unless a file is ambiguous.
+    """How to read a price file. None is needed unless the file is ambiguous.
 
-    `column` picks one column of values, by name or number. `layout` names every column, in the
-    file's order. `part` picks a sheet, a file in a zip, or a symbol. `scale` multiplies prices.
-    With `infer_timezone`, a currency's weeks tell the clock of a file that states none. `day_end`
-    is where the days that `timeframe` builds end, except for cryptocurrencies.
+    Args:
+        timezone: The file's clock, such as "Europe/London", "UTC+2" or "broker".
+        timeframe: Build longer bars, such as "4h".
+        date_order: "dmy", "mdy" or "ymd".
+        decimal: "point" or "comma".
+        column: One column of values, by name or number.
+        layout: Names every column, in the file's order.
+        part: A sheet, a file in a zip, or a symbol.
+        scale: Multiplies the prices.
+        infer_timezone: Whether a currency's weeks tell the clock of a file that states none.
+        day_end: Where the days that `timeframe` builds end, except a cryptocurrency's: "new-york"
+            or "utc".
 
     >>> ReadOptions(timezone="broker", timeframe="4h", date_order="DMY").date_order
     'dmy'

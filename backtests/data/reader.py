@@ -68,6 +68,11 @@ def read_bars(
 ) -> Bars:
     """The bars in a file or a DataFrame. Their `notes` say what was dropped or repaired.
 
+    Args:
+        source: A path, a folder, a pattern, an open file, a DataFrame or a pandas Series.
+        options: For a file that has two readings, or for longer bars.
+        instrument: What the prices are of, where the file's name does not tell.
+
     >>> import pandas as pd
     >>> read_bars(pd.DataFrame({"Datum": ["14.03.2024"], "Kurs": ["1,0925"]})).close
     array([1.0925])
@@ -78,7 +83,13 @@ def read_bars(
 def read_series(
     source: Source, options: ReadOptions | None = None, instrument: Instrument | None = None
 ) -> Series:
-    """Any series: its values may be negative and need no times. Notes are logged as warnings."""
+    """Any series: its values may be negative and need no times. Notes are logged as warnings.
+
+    Args:
+        source: A path, a folder, a pattern, an open file, a DataFrame or a pandas Series.
+        options: For a file that has two readings, or for longer bars.
+        instrument: What the prices are of, where the file's name does not tell.
+    """
     return read_timed(source, options, instrument).series
 
 

@@ -28,7 +28,12 @@ def check_writable(path: Path) -> None:
 
 
 def write_bars(bars: Bars, path: str | Path) -> None:
-    """CSV, gzipped CSV or Parquet, by the name. A failure leaves an earlier file whole."""
+    """Write the clean form. A failure leaves an earlier file whole.
+
+    Args:
+        bars: What to write.
+        path: It ends in .csv, .csv.gz or .parquet.
+    """
     write_tables([_table(bars)], Path(path))
 
 

@@ -63,6 +63,9 @@ class BarsFeed(bt.feed.DataBase):
 
     backtrader takes a stamp for its bar's end, so each bar is stamped with that. One that ends at
     midnight gets backtrader's own end of the day, and so keeps its date.
+
+    Args:
+        dataname: The `Bars`.
     """
 
     def __init__(self) -> None:

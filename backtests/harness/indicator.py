@@ -21,10 +21,14 @@ from strategies.rules.published import PublishedRule
 class DensityIndicator(bt.Indicator):
     """At each close, the density of the next close. It works on any feed or line.
 
-    `model` is any forecaster, or its name or table. By default it is the run's, or else the
-    published one. `lower` and `upper` bound the
-    central interval of `coverage`. `move_bp`, `mass` and `stake` are those of `rule`, a
-    `PublishedRule`. `density` is the current bar's whole `Density`.
+    The lines `mean` and `mode` are point forecasts, and `density` is the current bar's whole
+    `Density`.
+
+    Args:
+        model: Any forecaster, or its name or table. By default it is the run's, or else the
+            published one.
+        rule: The `PublishedRule` that gives the lines `move_bp`, `mass` and `stake`.
+        coverage: That of the central interval between the lines `lower` and `upper`.
     """
 
     lines = ("mean", "mode", "lower", "upper", "move_bp", "mass", "stake")

@@ -19,8 +19,10 @@ MAX_KEYS = 32
 class Grid:
     """Values to try for each dotted key. The last key changes fastest.
 
-    With `sample`, that many different combinations are drawn at random. The same `seed` draws
-    the same ones, and a larger sample begins with those of a smaller one.
+    Args:
+        axes: The values by key, such as "rule.hold".
+        sample: Draw so many different combinations at random.
+        seed: The same one draws the same, and a larger sample begins with a smaller one's.
 
     >>> list(Grid({"rule.hold": [1, 3], "rule.lot": [50]}))
     [{'rule.hold': 1, 'rule.lot': 50}, {'rule.hold': 3, 'rule.lot': 50}]

@@ -16,7 +16,11 @@ MAX_WORKERS = 512
 
 
 def local_workers(count: int) -> Workers:
-    """`count` workers, this process being one of them; 0 means one for each core."""
+    """Workers on this machine, for a `with`. They need no MPI.
+
+    Args:
+        count: How many, this process being one of them; 0 means one for each core.
+    """
     if not 0 <= count <= MAX_WORKERS:
         # Imported late, so that workers start up alongside the leader and not after it.
         from forecasting.errors import InputError

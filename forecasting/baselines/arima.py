@@ -39,7 +39,16 @@ class _Filter:
 
 @register("arima")
 class Arima(Seasonal):
-    """`order` is (p, d, q), and `seasonal_order` the same at the `period`.
+    """ARIMA, fitted by statsmodels.
+
+    Args:
+        order: (p, d, q).
+        seasonal_order: The same, at the `period`.
+        period: The season's length. "auto" reads a day, a week or a year from the times, and is 1
+            without them.
+        window: How many past changes it is fitted to, or "all".
+        refit: The values from one fit to the next.
+        point: The point forecast that rules and scores take, "mode" or "mean".
 
     >>> round(Arima(order=(0, 2, 0)).forecast(np.arange(40.0))[0].mode, 6)
     40.0

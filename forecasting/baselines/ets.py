@@ -32,7 +32,15 @@ class _Smoother:
 
 @register("ets")
 class Ets(Seasonal):
-    """A level, a `trend` and a season. With "auto", the trend and the season stay if AICc says so.
+    """Exponential smoothing of a level, a trend and a season, fitted by statsmodels.
+
+    Args:
+        trend: "none", "damped", "linear", or "auto" for the better of the first two by AICc.
+        period: The season's length. "auto" reads a day, a week or a year from the times, and is 1
+            without them.
+        window: How many past changes it is fitted to, or "all".
+        refit: The values from one fit to the next.
+        point: The point forecast that rules and scores take, "mode" or "mean".
 
     >>> round(Ets().forecast(np.arange(40.0))[0].mode)
     40

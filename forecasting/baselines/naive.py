@@ -47,6 +47,11 @@ class _Line:
 class Naive(Refitted):
     """No change.
 
+    Args:
+        window: How many past changes it is fitted to, or "all".
+        refit: The values from one fit to the next.
+        point: The point forecast that rules and scores take, "mode" or "mean".
+
     >>> [step.mode for step in Naive().forecast([1.0, 4.0, 2.0], horizon=2)]
     [2.0, 2.0]
     """
@@ -59,6 +64,13 @@ class Naive(Refitted):
 class SeasonalNaive(Seasonal):
     """The value one `period` ago, or no change until a whole period has been seen.
 
+    Args:
+        period: The season's length. "auto" reads a day, a week or a year from the times, and is 1
+            without them.
+        window: How many past changes it is fitted to, or "all".
+        refit: The values from one fit to the next.
+        point: The point forecast that rules and scores take, "mode" or "mean".
+
     >>> [round(step.mode, 9) for step in SeasonalNaive(period=2).forecast([1, 4, 2, 6], horizon=3)]
     [2.0, 6.0, 2.0]
     """
@@ -70,6 +82,11 @@ class SeasonalNaive(Seasonal):
 @register("drift")
 class Drift(Refitted):
     """The mean change of the last `window` goes on.
+
+    Args:
+        window: How many past changes it is fitted to, or "all".
+        refit: The values from one fit to the next.
+        point: The point forecast that rules and scores take, "mode" or "mean".
 
     >>> [round(step.mode, 9) for step in Drift().forecast([1.0, 4.0, 5.0], horizon=2)]
     [7.0, 9.0]

@@ -21,7 +21,11 @@ MAX_WINDOWS = 1000
 class AdaptiveWindows(SlidingModel):
     """Mixes the forecasts from the last `step`, 2·`step`, … symbols, until one holds them all.
 
-    Window k has the weight ωₖ, normalised. With `weights` there is a window for each at most.
+    Args:
+        inner: The symbol model, R by default.
+        step: The shortest window.
+        weights: One for each window, which also limits their number. By default window k has
+            1/log₂(k+1) − 1/log₂(k+2), normalised.
 
     >>> from forecasting.symbols import Laplace
     >>> model = AdaptiveWindows(inner=Laplace(), step=2, weights=[1, 1])

@@ -24,8 +24,13 @@ from forecasting.series import Series
 class Beam(Wrapper):
     """Keeps the 5 best symbols, then the 3 best pairs, takes the best triple, and repeats.
 
-    `keep` holds those numbers. Each step has the density that `inner` gives it, moved so that
-    its point forecast lies on the beam's path.
+    Each step has the density that `inner` gives it, moved so that its point forecast lies on the
+    beam's path.
+
+    Args:
+        inner: A symbol model in one partition.
+        keep: How many symbols, pairs and so on are kept.
+        point: The point forecast that rules and scores take, "mode" or "mean".
 
     >>> Beam(inner=Partition(bins=2)).path([0.0, 4.0] * 6, horizon=3)
     array([2., 4., 2.])

@@ -20,6 +20,11 @@ class Decimation(Wrapper):
 
     A horizon of H then takes only H / `every` steps of `inner`.
 
+    Args:
+        inner: The forecaster inside, R in one partition by default.
+        every: The distance between the values of one subseries.
+        point: The point forecast that rules and scores take, "mode" or "mean".
+
     >>> [step.mean for step in Decimation().forecast([1.0, 50.0, 2.0, 40.0], horizon=3)]
     [3.0, 30.0, 4.0]
     """

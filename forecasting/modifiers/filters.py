@@ -120,7 +120,12 @@ class _FilteredStream:
 
 @register("differences")
 class Differences(Filter):
-    """Forecasts xᵢ − xᵢ₋ₗ for `lag` l. The default `inner` bins these as they are.
+    """Forecasts xᵢ − xᵢ₋ₗ.
+
+    Args:
+        inner: The forecaster of the differences. The default bins them as they are.
+        lag: The distance l.
+        point: The point forecast that rules and scores take, "mode" or "mean".
 
     >>> [step.mean for step in Differences(lag=2).forecast([1.0, 5.0, 2.0, 6.0], horizon=2)]
     [3.0, 7.0]
@@ -137,6 +142,10 @@ class Differences(Filter):
 @register("smoothing")
 class Smoothing(Filter):
     """Forecasts (2xᵢ + xᵢ₋₁ + xᵢ₋₂) / 4.
+
+    Args:
+        inner: The forecaster inside, R in one partition by default.
+        point: The point forecast that rules and scores take, "mode" or "mean".
 
     >>> Smoothing().forecast([1.0, 2.0, 3.0, 4.0])[0].mean
     5.0

@@ -21,9 +21,12 @@ _SYMBOLS_AT_ONCE = 2_000_000
 class Grouping(SlidingModel):
     """P(a) = P(group) · P(a | group), the second from the group's own symbols alone.
 
-    `groups` is a number, about √n by default, or a number for each level: [2, 5] cuts the
-    alphabet in two and each half in five. `only_best` gives the likeliest group all of the
-    probability, so that the mode is the published point forecast.
+    Args:
+        inner: The symbol model, R by default.
+        groups: A number, about the root of the alphabet's size by default, or one for each level:
+            [2, 5] cuts the alphabet in two, and each half in five.
+        only_best: The likeliest group takes all the probability, so that the mode is the published
+            point forecast.
 
     >>> int(Grouping().predict(np.array([0, 40, 99] * 9), alphabet=100).argmax())
     0

@@ -30,8 +30,22 @@ class _Joined:
 class Multivariate(Binned):
     """Pairs each symbol with those that the series in `Series.others` had `lag` values before.
 
-    They form one symbol of a product alphabet, or with `interleave` take turns in one series,
-    each with symbols of its own. The others get `other_bins` bins, by default `bins`.
+    Args:
+        lag: With 1 or more the others' symbols are known, and the forecast is conditional on them.
+            With 0 it sums over them.
+        other_bins: The bins of each related series, by default `bins`. Keep it small: the alphabet
+            is the product of all.
+        interleave: The series take turns in one sequence, and the alphabet is only the sum.
+        inner: The symbol model, R by default.
+        window: How many past changes are read, or "all".
+        bins: How many bins their range is cut into.
+        binning: Bins of "equal" width, or of equal "frequency".
+        margin: Widens the range on each side by this share of it.
+        levels: Cut the values themselves, not their changes.
+        later_steps: They follow the symbol model's "continuations", or are "independent" draws from
+            the first step's density.
+        paths: The most continuations that are followed.
+        point: The point forecast that rules and scores take, "mode" or "mean".
 
     >>> leader = np.cumsum(np.random.default_rng(0).choice([-1.0, 1.0], 200))
     >>> series = Series(leader[:-1], others=leader[1:, None])

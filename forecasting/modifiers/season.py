@@ -31,9 +31,16 @@ class Adjusted:
 class Stl(Wrapper):
     """Takes the season out of the last `window` values, afresh at each, and puts it back after.
 
-    The season is smoothed over `cycles` periods. It is left in where the window holds under
-    two periods, or its autocorrelation at `period` is under `significance` standard errors.
-    `multiplicative` applies while all values are positive.
+    Args:
+        inner: The forecaster inside, R in one partition by default.
+        period: "auto" is a day of intraday values, a week of daily ones, or a year of longer ones.
+            Set it for a series without times.
+        window: The values that STL reads. With under two periods, the season stays in.
+        cycles: Over how many periods the season is smoothed.
+        multiplicative: Divide by the season, as long as all values are positive.
+        significance: The season stays in if the autocorrelation at `period` is under so many
+            standard errors.
+        point: The point forecast that rules and scores take, "mode" or "mean".
 
     >>> steps = Stl(period=3).forecast([1.0, 5.0, 3.0] * 4, horizon=3)
     >>> [round(step.mean, 6) for step in steps]

@@ -15,10 +15,14 @@ _REACH_BITS = 4
 
 @register("symbol-gluing")
 class SymbolGluing(Glue, SlidingModel):
-    """Σ wᵢ·Pᵢ over `members`, with equal `weights` by default.
+    """Σ wᵢ·Pᵢ over the symbol probabilities of `members`.
 
-    With `learn`, each weight is multiplied by exp(`rate` × the member's summed log score) over
-    the last `memory` symbols, or the later half of a series that is shorter than twice that.
+    Args:
+        members: Symbol models, R and a tree by default.
+        weights: One for each member; equal by default.
+        learn: Multiply each weight by exp(`rate` × the member's summed log score).
+        rate: 1 is Bayes' rule, and less keeps the weights nearer to `weights`.
+        memory: How many past symbols are scored; at most the later half of the series.
 
     >>> from forecasting.symbols import Laplace, Markov
     >>> glued = SymbolGluing(members=(Laplace(), Markov(depth=1)), learn=True)

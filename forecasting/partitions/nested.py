@@ -28,8 +28,22 @@ _NEGLIGIBLE = 1e-9
 class Nested(Binned):
     """Mixes partitions of 2, 4, 8, … bins, each weighted by the density it gives the window.
 
-    The `finest` level is a number; or the first with `bins` bins or more; or ⌊log₂ t⌋ + 5 for
-    "log"; or for "apart" the first that parts all distinct values, if that comes before "log".
+    Args:
+        finest: The last level: a number up to 16; "bins" for the first with `bins` bins or more;
+            "log" for ⌊log₂ t⌋ + 5 on t values; or "apart" for the first that parts all distinct
+            values, "log" at most.
+        weights: The prior of level s: "omega" for 1/log₂(s+1) − 1/log₂(s+2), or "harmonic" for 1/s
+            − 1/(s+1).
+        inner: The symbol model, R by default.
+        window: How many past changes are read, or "all".
+        bins: See `finest`.
+        binning: Bins of "equal" width, or of equal "frequency".
+        margin: Widens the range on each side by this share of it.
+        levels: Cut the values themselves, not their changes.
+        later_steps: They follow the symbol model's "continuations", or are "independent" draws from
+            the first step's density.
+        paths: The most continuations that are followed.
+        point: The point forecast that rules and scores take, "mode" or "mean".
 
     >>> Nested(finest=3).level_weights([0.0, 1.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0]).round(2)
     array([0.03, 0.06, 0.91])

@@ -13,6 +13,18 @@ from forecasting.series import Series
 class Partition(Binned):
     """Cuts the range of the last `window` changes into `bins`, and asks a symbol model.
 
+    Args:
+        inner: The symbol model, R by default.
+        window: How many past changes are read, or "all".
+        bins: How many bins their range is cut into.
+        binning: Bins of "equal" width, or of equal "frequency".
+        margin: Widens the range on each side by this share of it.
+        levels: Cut the values themselves, not their changes.
+        later_steps: They follow the symbol model's "continuations", or are "independent" draws from
+            the first step's density.
+        paths: The most continuations that are followed.
+        point: The point forecast that rules and scores take, "mode" or "mean".
+
     >>> (density,) = Partition(window=4, bins=2).forecast([1.0, 2.0, 1.0, 2.0, 1.0])
     >>> density.edges, density.mode
     (array([0., 1., 2.]), 1.5)

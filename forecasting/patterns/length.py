@@ -14,9 +14,12 @@ LENGTHS = (6, 12, 24, 48, 96, 192)
 
 @dataclass(frozen=True)
 class LengthChoice:
-    """`length` had the least of the `test_errors`. `control_error` played no part in choosing it.
+    """A pattern's best length, with mean absolute errors.
 
-    All are mean absolute errors.
+    Args:
+        length: The one with the least test error.
+        test_errors: By length, on the test third.
+        control_error: The winner's on the control third, which played no part in choosing it.
     """
 
     length: int

@@ -36,15 +36,25 @@ class _Tuning:
 
 @register("pattern")
 class Pattern(Forecaster):
-    """Continues the last `length` values as the most similar stretches in `history` continued.
-
-    The `neighbours` best are fitted by least squares and combined. With a `period`, only those
-    that end at the same point of it count. Without `scale`, a stretch is shifted but not
-    stretched. With `factors`, the related series of `lag` values before join the regression.
-    With `anchor`, a learnt share of the fit's last miss is carried on. That share, the intervals
-    and an "auto" length are learnt afresh every `refit` values.
+    """Continues the last `length` values as the most similar earlier stretches continued.
 
     The published method is `neighbours=1, anchor=False`.
+
+    Args:
+        length: From 3 to 100,000, or "auto".
+        neighbours: How many of the best stretches are combined, up to 1,000. Each is fitted by
+            least squares, and weighs the inverse of its squared error.
+        combine: "median" or "mean".
+        period: Use only stretches that end at the same point of this period: 24 for the same hour,
+            168 for the same hour of the week. With intraday times the clock decides, so holes do no
+            harm.
+        scale: If false, a stretch is shifted but not stretched or mirrored.
+        anchor: Add a learnt share of the fit's last miss to each step.
+        factors: The related series join the regression.
+        lag: Each value is paired with the factors of so many values before.
+        history: How many past values are searched, or "all".
+        refit: How often the anchor, the intervals and an "auto" length are learnt afresh.
+        point: The point forecast that rules and scores take, "mode" or "mean".
 
     >>> steps = Pattern(length=3).forecast([1, 2, 4, 9, 0, 3, 10, 20, 40], horizon=2)
     >>> [round(step.mode, 6) for step in steps]

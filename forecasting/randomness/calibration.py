@@ -14,9 +14,14 @@ _TIE = 1e-9
 
 @dataclass(frozen=True)
 class Evidence:
-    """`basis` says whether the p-value counts `simulations` or is the bound 2^−statistic.
+    """The outcome of one test of randomness.
 
-    `finding` names what the best code looked at, where the statistic is a saving.
+    Args:
+        statistic: Its value on the data.
+        p_value: How often chance reaches that.
+        basis: Whether the p-value counts simulations, or is the bound 2^−statistic.
+        simulations: How many were run.
+        finding: What the best code looked at, where the statistic is a saving.
     """
 
     statistic: float

@@ -36,7 +36,13 @@ _SAVING_SECONDS = 5e-7
 
 @dataclass(frozen=True)
 class Memory:
-    """Whether the order of the ups and downs, and of the large and small changes, is chance."""
+    """Whether the order of the ups and downs, and of the large and small changes, is chance.
+
+    Args:
+        direction: The test of whether each change is up.
+        size: The test of whether it is larger than the median.
+        changes: How many were tested.
+    """
 
     direction: Evidence
     size: Evidence
@@ -50,7 +56,14 @@ def judge_bytes(
     simulations: int | None = None,
     progress: Progress | None = None,
 ) -> Evidence:
-    """Test that all bits are independent and fair. `model` forecasts for "sum" and "last".
+    """Test that all bits are independent and fair.
+
+    Args:
+        data: The bytes.
+        statistic: "saving", "sum" or "last".
+        model: It forecasts the bits for "sum" and "last".
+        simulations: The most to run; by default up to 999.
+        progress: Called as the simulations go on.
 
     >>> judge_bytes(bytes(range(256)) * 4).p_value < 1e-100
     True
@@ -75,6 +88,13 @@ def judge_series(
     """Test the changes against shuffles of themselves, so drift and fat tails are no memory.
 
     Changes are relative if all values are positive. Those of zero are left out.
+
+    Args:
+        series: Values in time order.
+        statistic: "saving", "sum" or "last".
+        model: It forecasts the bits for "sum" and "last".
+        simulations: The most to run; by default up to 999.
+        progress: Called as the simulations go on.
 
     >>> judge_series([1.0, 2.0] * 50).direction.p_value < 1e-9
     True

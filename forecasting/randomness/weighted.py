@@ -12,7 +12,11 @@ def weighted_statistic(
 ) -> float:
     """Σ 4i·(pᵢ − `even`)², with pᵢ the model's probability that bit i is 1 given those before.
 
-    The `short` form keeps the last term alone.
+    Args:
+        bits: Zeros and ones.
+        model: Any symbol model.
+        short: Keep the last term alone.
+        even: The probability of a 1 by chance.
 
     >>> from forecasting.symbols import Markov
     >>> weighted_statistic([1, 1], Markov(depth=0))

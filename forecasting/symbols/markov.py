@@ -12,6 +12,9 @@ from forecasting.symbols.counting import CountingModel
 class Markov(CountingModel):
     """What followed the last `depth` symbols before, with a half added to each count.
 
+    Args:
+        depth: The length of the context.
+
     >>> Markov(depth=1).predict(np.array([0, 1, 0]), alphabet=2)
     array([0.25, 0.75])
     """

@@ -17,6 +17,9 @@ def omega(places: Ints) -> Floats:
 class Universal(CountingModel):
     """Krichevsky's estimators of orders 0 to `depth`, weighted by how well each fits the series.
 
+    Args:
+        depth: The longest context, or "unbounded".
+
     >>> Universal(depth=2).predict(np.array([1, 0, 1, 0, 1, 0, 1]), alphabet=2).round(3)
     array([0.824, 0.176])
     """

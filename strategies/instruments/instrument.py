@@ -18,6 +18,8 @@ class Instrument:
     """`base` priced in `quote`. A term that is not given is the usual one for these codes.
 
     Args:
+        base: What is bought, such as EUR.
+        quote: What it is paid in, such as USD.
         settlement: The currency in which a perpetual future settles. Empty for any other.
         asset_class: currency, metal, index, energy or crypto. None if the codes do not tell.
         hours: When it trades, such as "Sun 17:00-Fri 17:00", in New York unless a zone follows.

@@ -24,12 +24,21 @@ Bp = Annotated[float | None, Field(ge=0, le=1e6)]
 class Situation:
     """What a rule may know beside the densities. The arrays have a row for each of them.
 
-    `cost` is what trading one unit of value is expected to cost at the next open, and
-    `financing` is the yearly fee on it. `carry` is the yearly rate that a long earns and a short
-    pays; with `--rates` or swaps in pips, both are arrays. `instruments` counts those that share
-    the account. `cost_changes(n)` has a column for each of the next `n` opens, with what is known
-    to be added to `cost` there. `recent(price)` has a column for each of the rule's `lookback`
-    earlier bars and then the row's own: their open, high, low or close, or NaN before the first.
+    Args:
+        times: The bars' times, in UTC nanoseconds.
+        timeframe: Their length, in nanoseconds.
+        bars_per_year: How many of them a year has.
+        cost: What trading one unit of value is expected to cost at the next open.
+        financing: The yearly fee on a unit of value.
+        capital: The account's starting equity.
+        instruments: How many share the account.
+        point: The model's point forecast, "mode" or "mean".
+        carry: The yearly rate that a long earns and a short pays. With `--rates` or swaps in pips,
+            this and `financing` are arrays.
+        cost_changes: For `n`, a column for each of the next `n` opens, with what is known to be
+            added to `cost` there.
+        recent: For "open", "high", "low" or "close", a column for each of the rule's `lookback`
+            earlier bars and then the row's own, or NaN before the first.
     """
 
     times: Ints
@@ -49,9 +58,14 @@ class Situation:
 class Signals:
     """A rule's decisions, a row a bar.
 
-    `stake` is in the account's currency, and positive buys. `slack` is half the width of the
-    no-trade band: a position whose value is that near the target is left alone. `risk` is the
-    share of a position's value that equity must cover; it acts like margin where it is larger.
+    Args:
+        move_bp: The move that is expected, in basis points.
+        mass: The probability behind it.
+        stake: In the account's currency. Positive buys.
+        slack: Half the width of the no-trade band: a position whose value is that near the target
+            is left alone.
+        risk: The share of a position's value that equity must cover. It acts like margin where it
+            is larger.
     """
 
     move_bp: Floats
@@ -79,10 +93,15 @@ class Signals:
 class Rule(Frozen):
     """A rule has no state: each row's signal depends on that row alone.
 
-    A rule that needs earlier bars says how many in `lookback`, and reads `situation.recent`.
-
-    The account's target is the sum of the last `hold` stakes. A stop-loss, a take-profit and a
-    trailing stop each lie at a distance from the position's first fill, in pips or basis points.
+    Args:
+        hold: The account's target is the sum of so many of the last stakes.
+        lookback: How many earlier bars the rule reads from `situation.recent`.
+        stop_loss_pips: A stop-loss, so far from the position's first fill.
+        stop_loss_bp: The same, in basis points.
+        take_profit_pips: A take-profit, so far from that fill.
+        take_profit_bp: The same, in basis points.
+        trailing_stop_pips: A stop that follows the price at this distance.
+        trailing_stop_bp: The same, in basis points.
     """
 
     hold: int = Field(default=1, ge=1, le=100_000)

@@ -43,7 +43,12 @@ def summary_content(result: Result) -> dict[str, Any]:
 
 
 def write_outputs(result: Result, folder: Path | str) -> None:
-    """Write the four tables, the summary, the settings and the report."""
+    """Write the four tables, the summary, the settings and the report.
+
+    Args:
+        result: A finished backtest.
+        folder: It is made if need be.
+    """
     folder = Path(folder)
     make_folder(folder, FILES)
     contents: tuple[Content, ...] = (

@@ -39,9 +39,17 @@ class Scores:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The scored `outcomes`, the last value known when each was forecast, and each method's marks.
+    """What `evaluate` found. `scores` sums it up by method.
 
-    `rival` names the method that the others are tested against.
+    Args:
+        models: The forecasters, by name.
+        marks: Each one's scores for every value.
+        rival: The method that the others are tested against.
+        horizon: How many values each forecast covered.
+        outcomes: The scored values.
+        origins: The last value known when each was forecast.
+        times: Those of the outcomes, if the series has any.
+        notes: Warnings for the reader.
     """
 
     models: Mapping[str, Forecaster]

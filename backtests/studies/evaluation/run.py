@@ -32,10 +32,17 @@ def evaluate(
     progress: Progress = silent,
     workers: Workers | None = None,
 ) -> Evaluation:
-    """Score every model, and no change, on the `last` values: by default all after the warm-up.
+    """Score every model, and no change, on the same values.
 
-    Each value is scored once. Forecasts are made every `horizon` values, from earlier ones alone.
-    `workers` share the forecasting, and change nothing in the result.
+    Args:
+        models: The forecasters, by name.
+        series: Values in time order.
+        last: How many to score; by default all after the warm-up.
+        horizon: So many values are forecast at a time, from earlier ones alone, and each is scored
+            once.
+        against: The name of the method that the others are tested against.
+        progress: Called with the stage, the work done and the total.
+        workers: They share the work, and change nothing in the result.
 
     >>> from forecasting.baselines import Drift
     >>> scores = evaluate({"drift": Drift()}, np.arange(50.0), last=10).scores

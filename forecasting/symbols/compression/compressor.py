@@ -21,6 +21,16 @@ from forecasting.symbols.weights import Weights, check_weights, shares
 class Compressor(SymbolModel):
     """The shorter the series compresses with a continuation, the likelier that continuation.
 
+    Args:
+        compressors: One or more of "ppmd", "zlib", "bzip2", "lzma" and "repair" (Re-Pair).
+        weights: Equal by default. A mixture adds up weight × 2^−length, so the part that codes the
+            window best soon decides alone.
+        depth: PPMd's order, held to 2 to 64 bytes.
+        whole_bytes: Take the output's size as published, which often ties. Otherwise zlib and bzip2
+            count bits, and the rest fractions of a bit.
+        formula: "power" is 2^−L for a length of L bits. "printed" is the published 1 − L / Σ L,
+            normalised, which is nearly even.
+
     >>> int(Compressor(compressors=["zlib", "ppmd"]).predict(np.array([0, 1, 2] * 9), 3).argmax())
     0
     """

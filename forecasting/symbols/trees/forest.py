@@ -26,7 +26,18 @@ _MAX_SPREAD_CELLS = 20_000_000
 class Forest(TreeModel):
     """The mean of `trees` trees, each grown on a random `share` of the rows.
 
-    A node tries `attributes` random attributes; by default √depth, rounded up.
+    Args:
+        trees: How many are averaged.
+        share: The rows that a tree draws, with replacement, as a share of all.
+        attributes: The random attributes that a node tries; by default √depth, rounded up.
+        seed: With the bar's time and the tree's number it fixes every draw, however the work is
+            split.
+        depth: How many past symbols are attributes.
+        criterion: Information "gain", "gain-ratio" or "gini".
+        max_depth: The most splits. Nothing is pruned, so on noisy data set this or raise
+            `smoothing`.
+        smoothing: Imaginary rows in each node, shared out as its parent forecasts. 0 is plain ID3,
+            which can give probability 0.
 
     >>> int(Forest(depth=2).predict(np.array([0, 1, 2] * 10), alphabet=3).argmax())
     0

@@ -57,6 +57,14 @@ class TreeModel(SlidingModel):
 class Tree(TreeModel):
     """Splits on whichever of the last `depth` symbols tells most about the next.
 
+    Args:
+        depth: How many past symbols are attributes.
+        criterion: Information "gain", "gain-ratio" or "gini".
+        max_depth: The most splits. Nothing is pruned, so on noisy data set this or raise
+            `smoothing`.
+        smoothing: Imaginary rows in each node, shared out as its parent forecasts. 0 is plain ID3,
+            which can give probability 0.
+
     >>> Tree(depth=2, smoothing=0).predict(np.array([0, 0, 1, 0, 0, 1, 0, 0]), alphabet=2)
     array([0., 1.])
     """
