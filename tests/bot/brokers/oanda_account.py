@@ -2,7 +2,7 @@
 
 with OandaAccount(now="2024-01-10T12:30", hedging=True) as account:
     os.environ.update(account.environment)
-    account.on_order = lambda body: "lost_reply"
+    account.on_order = lambda client_id: "lost_reply"
     entropip trade --exchange oanda --api-url {account.url}
     account.now += HOUR        # stops, expiries and financing happen on the way
 """
@@ -34,8 +34,8 @@ _ROUTE = re.compile(r"/v3/accounts/([^/]+)/(?!instruments$|pricing$)(.+)")
 class OandaAccount(OandaStandIn):
     """Instruments may be named EUR/USD or EUR_USD. `commission` is for 100,000 units.
 
-    `on_order(body)` sees orders and closes of positions, `on_cancel(specifier)` cancels, and
-    `on_read(path)` reads of the books (for prices, use `fail`). Each returns None or a fault:
+    `on_order` (closes of positions too) and `on_cancel` get the client's id or None. `on_read` gets
+    the path of a read of the books; for prices, use `fail`. Each returns None or a fault:
 
     - lost_request, 5xx_before, 429: nothing is booked.
     - lost_reply, 5xx_after: it is booked.
@@ -49,7 +49,7 @@ class OandaAccount(OandaStandIn):
     reply to each read. Hooks run in the server's threads, outside the lock on the books.
     """
 
-    late_seconds = 0.2
+    late_seconds, retry_after = 0.2, 0
     # A share of the price, against market and stop orders.
     slippage = 0.0
     charges_financing = True
@@ -111,16 +111,16 @@ class OandaAccount(OandaStandIn):
     @property
     def balance(self):
         with self._books():
-            return float(self._ledger.balance)
+            return self._ledger.balance
 
     def sides(self, name):
         """The long units, and the short units as a negative number."""
         with self._books():
-            return tuple(map(float, self._ledger.sides(_own(name))))
+            return self._ledger.sides(_own(name))
 
     def position(self, name):
         with self._books():
-            return float(sum(self._ledger.sides(_own(name))))
+            return sum(self._ledger.sides(_own(name)))
 
     @property
     def taken(self):
@@ -131,7 +131,7 @@ class OandaAccount(OandaStandIn):
     @property
     def filled(self):
         with self._books():
-            return {name: float(units) for name, units in self._orders.filled.items()}
+            return dict(self._orders.filled)
 
     @property
     def working(self):
@@ -173,9 +173,11 @@ class OandaAccount(OandaStandIn):
         fields |= {"type": type, "price": f"{price:f}"}
         return self._by_hand("orderCreateTransaction", name, units, **fields)
 
-    def cancel_by_hand(self, specifier):
+    def cancel_by_hand(self, name):
+        """By a client id, or by the account's own."""
         with self._books():
-            status, reply = self._endpoints.cancel(specifier)
+            is_clients = self._orders.find(f"@{name}") is not None
+            status, reply = self._endpoints.cancel(f"@{name}" if is_clients else name)
         assert status == 200, reply
 
     def close_out(self):
@@ -289,12 +291,17 @@ class _Handler(Handler):
         body, endpoints, request = self.body, account._endpoints, f"{self.command} {route}"
         if request == "POST orders":
             self._check(account, checks.order_violations(body))
-            fault, action, arguments = account.on_order(body), endpoints.create, [body]
+            fault = account.on_order(checks.client_id_of(body["order"]))
+            action, arguments = endpoints.create, [body]
         elif found := re.fullmatch(r"PUT positions/(\w+)/close", request):
             self._check(account, checks.close_violations(body))
-            fault, action, arguments = account.on_order(body), endpoints.close, [found[1], body]
+            named = body.get("longClientExtensions") or body.get("shortClientExtensions", {})
+            fault = account.on_order(named.get("id"))
+            action, arguments = endpoints.close, [found[1], body]
         elif found := re.fullmatch(r"PUT orders/([^/]+)/cancel", request):
-            fault, action, arguments = account.on_cancel(found[1]), endpoints.cancel, [found[1]]
+            order = account._orders.find(found[1])
+            fault = account.on_cancel(order and order.client_id)
+            action, arguments = endpoints.cancel, [found[1]]
         else:
             account._violations.append(f"The stand-in does not serve {request}")
             raise Refusal(404, "Unrecognized endpoint")

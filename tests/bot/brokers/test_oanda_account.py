@@ -3,6 +3,7 @@
 import json
 import time
 from contextlib import ExitStack
+from decimal import Decimal
 from http.client import HTTPConnection
 
 import numpy as np
@@ -132,7 +133,7 @@ def test_profit_is_converted_at_the_worse_side(open_account, currency, name, pri
     account.trade_by_hand(name, 10_000)
     account.move(price, name=name)
     account.trade_by_hand(name, -10_000)
-    assert account.balance == 100_000 + round(gain, 4)
+    assert account.balance - 100_000 == Decimal(f"{gain:.4f}")
 
 
 def test_financing_is_tripled_on_wednesday_and_absent_at_the_weekend(account):
@@ -188,7 +189,7 @@ def test_margin_limits_an_order_and_then_closes_the_position(open_account):
     # At 1.072 the account is worth 494.2, and half the margin is 482.4. At 1.071, 476.2 and 482.
     account.move(1.072, 1.071, 1.0)
     assert account.reasons("ORDER_FILL")[1:] == ["MARKET_ORDER_MARGIN_CLOSEOUT"]
-    assert (account.position("EUR/USD"), account.balance) == (0, 474.4)
+    assert (account.position("EUR/USD"), account.balance) == (0, Decimal("474.4"))
 
 
 def test_orders_that_come_to_nothing(account):
@@ -215,6 +216,10 @@ def test_only_a_pending_order_keeps_its_client_id_from_being_used_again(account)
         last = account.send(1000, "limit", type="LIMIT", price="1.0")
     assert fate(last) == "CLIENT_ORDER_ID_ALREADY_EXISTS"
     assert (account.taken, account.filled) == (["market", "limit", "market"], {"market": 2000})
+    account.on_cancel = {"limit": "lost_request"}.get
+    assert account.ask("orders/@limit/cancel", "PUT")["status"] is None
+    account.cancel_by_hand("limit")
+    assert fate(account.send(1000, "limit", type="LIMIT", price="1.0")) is None
 
 
 @pytest.mark.parametrize(
@@ -234,7 +239,7 @@ def test_only_a_pending_order_keeps_its_client_id_from_being_used_again(account)
 )
 def test_what_each_fault_books(account, fault, status, units, steps):
     heard, account.late_seconds = [], 0.01
-    account.on_order, account.on_step = lambda body: fault, heard.append
+    account.on_order, account.on_step = lambda client_id: fault, heard.append
     assert account.send(1000, timeInForce="IOC")["status"] == status
     assert (account.position("EUR/USD"), len(account.posts)) == (units, 1)
     # The last step may still be under way.
@@ -242,7 +247,7 @@ def test_what_each_fault_books(account, fault, status, units, steps):
 
 
 def test_a_late_request_lands_after_a_look_up_has_missed_it(account):
-    account.on_order, account.late_seconds = lambda body: "late_request", 60
+    account.on_order, account.late_seconds = lambda client_id: "late_request", 60
     assert account.send(1000, "late")["status"] is None
     assert (account.ask("orders/@late")["status"], account.in_flight) == (404, 1)
     account.now += HOUR

@@ -87,7 +87,7 @@ class OandaStandIn(StandIn):
     status and the JSON to send with it.
     """
 
-    exchange, pace = "oanda", 1
+    exchange, pace, retry_after = "oanda", 1, 3
 
     def __init__(self, names=_USUAL, now=None, first="2005-01-03", token=KEY):
         now = time.time_ns() if now is None else at(now)
@@ -323,7 +323,7 @@ class Handler(BaseHTTPRequestHandler):
             f"Date: {formatdate(self.server.stand_in.now // SECOND, usegmt=True)}",
             f"Content-Type: {'text/html' if is_page else 'application/json'}",
             f"Content-Length: {len(body)}",
-            *["Retry-After: 3"] * (status == 429),
+            *[f"Retry-After: {self.server.stand_in.retry_after}"] * (status == 429),
             *["Location: /elsewhere"] * (300 <= status < 400),
         ]
         self.close_connection |= fault == "cut"
