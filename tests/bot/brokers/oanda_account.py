@@ -16,7 +16,6 @@ from contextlib import contextmanager
 from decimal import Decimal
 
 from backtests.clock import MINUTE, SECOND
-from bot.venues.oanda import ACCOUNT, TOKEN
 from tests.bot.brokers import oanda_checks as checks
 from tests.bot.brokers.oanda_endpoints import Endpoints
 from tests.bot.brokers.oanda_ledger import Ledger
@@ -106,7 +105,7 @@ class OandaAccount(OandaStandIn):
 
     @property
     def environment(self):
-        return {TOKEN: self.token, ACCOUNT: ACCOUNT_ID}
+        return {"ENTROPIP_OANDA_TOKEN": self.token, "ENTROPIP_OANDA_ACCOUNT": ACCOUNT_ID}
 
     @property
     def balance(self):
