@@ -22,7 +22,8 @@ settings.load_profile("seeded")
 # A test must never reach a developer's own paper account or alerts.
 for name in ("ENTROPIP_DB", "ENTROPIP_ALERTS", "ENTROPIP_TOKEN"):
     os.environ.pop(name, None)
-for name in [name for name in os.environ if name.startswith("ENTROPIP_OANDA_")]:
+_KEYS = ("ENTROPIP_OANDA_", "ENTROPIP_BINANCE_", "ENTROPIP_KRAKEN_")
+for name in [name for name in os.environ if name.startswith(_KEYS)]:
     del os.environ[name]
 
 

@@ -7,7 +7,14 @@ from bot.venues.retries import BadReply, VenueError
 from forecasting.errors import InputError, hint
 
 
-def create_client(exchange: str, api_url: str | None, timeout: float, rate_limit: bool) -> Any:
+def create_client(
+    exchange: str,
+    api_url: str | None,
+    timeout: float,
+    rate_limit: bool,
+    *,
+    test_network: bool = False,
+) -> Any:
     import ccxt
 
     name = exchange.strip().lower()
@@ -26,6 +33,10 @@ def create_client(exchange: str, api_url: str | None, timeout: float, rate_limit
     )
     if not client.has.get("fetchOHLCV"):
         raise InputError(f"{name} serves no candles.")
+    if test_network:
+        if not client.urls.get("test"):
+            raise InputError(f"{name} has no test network.")
+        client.set_sandbox_mode(True)
     if api_url is not None:
         client.urls["api"] = _redirected(client.urls["api"], checked_url(api_url))
     return client

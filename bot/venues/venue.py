@@ -31,6 +31,8 @@ class Venue:
     Times and timeframes are nanoseconds. A wrong name raises `InputError`, and a venue that
     stays unreachable `VenueError`. `clock` tells the time for venues that don't. With
     `skip_bad`, a candle with no usable price is left out, and does not spoil its whole page.
+    With `test_network`, the prices are those of the exchange's network for practice. With
+    `spot_only`, its lists of futures are not asked for.
     """
 
     def __init__(
@@ -43,8 +45,14 @@ class Venue:
         rate_limit: bool = True,
         skip_bad: bool = False,
         clock: Callable[[], int] = time.time_ns,
+        test_network: bool = False,
+        spot_only: bool = False,
     ) -> None:
-        self._client = create_client(exchange, api_url, timeout, rate_limit)
+        self._client = create_client(
+            exchange, api_url, timeout, rate_limit, test_network=test_network
+        )
+        if spot_only and "types" in (kinds := self._client.options.get("fetchMarkets") or {}):
+            kinds["types"] = ["spot"]
         self._retries = retries or Retries()
         self.clock = clock
         self._has_told_time = False
@@ -78,6 +86,11 @@ class Venue:
         near = [one for one in sorted(self._listed) if instrument.base in one.split("/")]
         advice = f" It has {', '.join(near[:8])}." if near else ""
         raise NotListed(f"{self.name} does not list {name}.{advice}")
+
+    def market(self, instrument: Instrument | str) -> dict[str, Any]:
+        """ccxt's description of the pair, with its steps and limits."""
+        symbol = self.symbol(instrument)
+        return dict(self._client.markets[symbol])
 
     def timeframe_key(self, timeframe: int) -> str:
         """Confirm that the venue has candles of this length, and give its name for them."""

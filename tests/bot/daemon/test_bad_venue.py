@@ -33,7 +33,7 @@ def every_price(factor):
 
 def rewrite_candles(desk, rewrite):
     honest = desk.server.candles
-    desk.server.candles = lambda symbol: rewrite(honest(symbol))
+    desk.server.candles = lambda *asked: rewrite(honest(*asked))
 
 
 @pytest.mark.parametrize("path", ["Time", "OHLC", "Ticker"])

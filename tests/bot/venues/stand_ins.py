@@ -1,4 +1,4 @@
-"""Loopback servers that answer the real ccxt clients as Kraken and Bitstamp do.
+"""Loopback servers that answer the real ccxt clients as Kraken, Binance and Bitstamp do.
 
 with Kraken({"EUR/USD": bars}) as server:
     server.now = bars.times[100]        # bar 100 has just begun
@@ -26,19 +26,20 @@ class StandIn:
     The candle that holds `now` is unfinished, and flat at its open. `now` starts at the end of
     the bars. A quote is `quotes[symbol]`, or else `spread` around the latest price. `requests`
     lists each path and query, and `before` is called with each path ahead of the answer.
+    A symbol in `suspended` is listed as not trading.
     """
 
-    exchange = ""
+    exchange, retry_after = "", 3
 
     def __init__(self, markets, now=None):
         self.markets = dict(markets)
         ends = [bars.times[-1] + bars.timeframe for bars in self.markets.values()]
         self.now = max(ends) if now is None else now
         self.quotes, self.spread = {}, 0.0002
-        self.requests, self.faults = [], []
+        self.requests, self.faults, self.suspended = [], [], set()
         self.before = lambda path: None
         self._closing = threading.Event()
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self._server.stand_in = self
         self.url = f"http://127.0.0.1:{self._server.server_port}"
 
@@ -64,10 +65,11 @@ class StandIn:
         """
         self.faults += [(path, fault) for fault in faults]
 
-    def candles(self, symbol):
+    def candles(self, symbol, since=0, newest=None):
         """Rows of seconds, open, high, low, close and volume, up to the unfinished one."""
         bars = self.markets[symbol]
-        bars = bars[: np.searchsorted(bars.times, self.now, "right")]
+        end = np.searchsorted(bars.times, self.now, "right")
+        bars = bars[max(np.searchsorted(bars.times, since * SECOND), end - (newest or end)) : end]
         volume = np.ones(len(bars)) if bars.volume is None else bars.volume
         columns = (bars.times // SECOND, bars.open, bars.high, bars.low, bars.close, volume)
         rows = [list(row) for row in zip(*(column.tolist() for column in columns), strict=True)]
@@ -76,7 +78,10 @@ class StandIn:
         return rows
 
     def quote(self, symbol):
-        price = self.candles(symbol)[-1][4]
+        bars = self.markets[symbol]
+        row = np.searchsorted(bars.times, self.now, "right") - 1
+        is_over = bars.times[row] + bars.timeframe <= self.now
+        price = float((bars.close if is_over else bars.open)[row])
         return self.quotes.get(symbol, (price - self.spread / 2, price + self.spread / 2))
 
     def answer(self, path, query):
@@ -103,7 +108,7 @@ class Kraken(StandIn):
             result = {pair: self._pair_entry(symbol) for pair, symbol in symbols.items()}
         elif name == "OHLC":
             since = int(query.get("since", 0))
-            rows = [row for row in self.candles(symbols[pair])[-721:] if row[0] > since]
+            rows = self.candles(symbols[pair], since + 1, 721)
             texts = [[t, *map(repr, (*ohlc, ohlc[-1], v)), int(v > 0)] for t, *ohlc, v in rows]
             result = {pair: texts, "last": rows[-2][0] if len(rows) > 1 else since}
         elif name == "Ticker":
@@ -138,7 +143,44 @@ class Kraken(StandIn):
             "lot_decimals": 8,
             "fees": [[0, 0.4]],
             "fees_maker": [[0, 0.25]],
-            "status": "online",
+            "status": "post_only" if symbol in self.suspended else "online",
+        }
+
+
+class Binance(StandIn):
+    """Pages that begin at the next candle that exists. It lists no futures."""
+
+    exchange = "binance"
+
+    def answer(self, path, query):
+        name = path.removeprefix("/api/v3/")
+        symbols = {self._pair(symbol): symbol for symbol in self.markets}
+        if name == "time":
+            return {"serverTime": int(self.now // 10**6)}
+        if name.endswith("exchangeInfo"):
+            listed = self.markets if name == "exchangeInfo" else ()
+            return {"symbols": [self._pair_entry(symbol) for symbol in listed]}
+        if (symbol := symbols.get(query.get("symbol"))) is None:
+            return {"code": -1121, "msg": "Invalid symbol."}
+        if name == "klines":
+            rows = self.candles(symbol, -(-int(query.get("startTime", 0)) // 1000))
+            limit, length = int(query.get("limit", 500)), self.markets[symbol].timeframe // 10**6
+            rows = rows[:limit] if "startTime" in query else rows[-limit:]
+            return [[t * 1000, *map(repr, rest), t * 1000 + length - 1] for t, *rest in rows]
+        bid, ask = (str(price) for price in self.quote(symbol))
+        return {"symbol": query["symbol"], "bidPrice": bid, "askPrice": ask, "lastPrice": bid}
+
+    def _pair(self, symbol):
+        return symbol.replace("/", "")
+
+    def _pair_entry(self, symbol):
+        base, quote = symbol.split("/")
+        return {
+            "symbol": self._pair(symbol),
+            "status": "BREAK" if symbol in self.suspended else "TRADING",
+            "baseAsset": base,
+            "quoteAsset": quote,
+            "filters": [],
         }
 
 
@@ -178,7 +220,16 @@ class Bitstamp(StandIn):
         }
 
 
-class _Handler(BaseHTTPRequestHandler):
+class Handler(BaseHTTPRequestHandler):
+    def handle(self):
+        # A client may be killed at any moment.
+        with suppress(ConnectionError):
+            super().handle()
+
+    def finish(self):
+        with suppress(ConnectionError):
+            super().finish()
+
     def do_GET(self):
         server, address = self.server.stand_in, urlsplit(self.path)
         query = dict(parse_qsl(address.query))
@@ -188,6 +239,7 @@ class _Handler(BaseHTTPRequestHandler):
         if due:
             server.faults.remove(due)
         fault = due[1] if due else "ok"
+        self.close_connection |= fault in ("timeout", "reset")
         if fault == "timeout":
             server._closing.wait(60)
         elif fault == "ok" or isinstance(fault, dict):
@@ -202,9 +254,10 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header("Content-Type", kind)
             self.send_header("Content-Length", str(len(body)))
             if status == 429:
-                self.send_header("Retry-After", "3")
+                self.send_header("Retry-After", str(self.server.stand_in.retry_after))
             self.end_headers()
             self.wfile.write(body)
+            self.wfile.flush()
 
     def log_message(self, *_):
         """Keep the tests' output clean."""
