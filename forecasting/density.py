@@ -1,6 +1,6 @@
 """What a forecaster returns: one density, or one for every bar of a history."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -27,6 +27,7 @@ class Density:
             atom.
         probabilities: One for each bin.
         drift: Where a method has it, the expected change of each coming step, this one first.
+        drift_error: Where a method has it, the standard error of each of those.
 
     >>> density = Density(10.0, np.array([-1.0, 0.0, 1.0]), np.array([0.25, 0.75]))
     >>> density.mode, density.mean, density.quantile(0.25)
@@ -37,6 +38,7 @@ class Density:
     offsets: Floats
     probabilities: Floats
     drift: Floats | None = None
+    drift_error: Floats | None = None
 
     @classmethod
     def from_edges(cls, edges: ArrayLike, probabilities: ArrayLike, origin: float) -> "Density":
@@ -118,6 +120,7 @@ class Densities:
     offsets: Floats
     probabilities: Floats
     drift: Floats | None = None
+    drift_error: Floats | None = None
 
     @classmethod
     def stack(cls, rows: Sequence[Density]) -> "Densities":
@@ -129,10 +132,8 @@ class Densities:
             offsets[place, :used] = row.offsets[:-1]
             offsets[place, used:] = row.offsets[-1]
             probabilities[place, :used] = row.probabilities
-        drifts = [row.drift for row in rows if row.drift is not None]
-        drift = np.stack(drifts) if rows and len(drifts) == len(rows) else None
         origin = np.array([row.origin for row in rows], dtype=np.float64)
-        return cls(origin, offsets, probabilities, drift)
+        return cls(origin, offsets, probabilities, *_joined_drifts(rows, np.stack))
 
     @classmethod
     def concatenate(cls, parts: Sequence["Densities"]) -> "Densities":
@@ -142,12 +143,11 @@ class Densities:
         count = max(part.probabilities.shape[1] for part in parts)
         padding = [((0, 0), (0, count - part.probabilities.shape[1])) for part in parts]
         padded = list(zip(parts, padding, strict=True))
-        drifts = [part.drift for part in parts if part.drift is not None]
         return cls(
             np.concatenate([part.origin for part in parts]),
             np.concatenate([np.pad(part.offsets, pad, mode="edge") for part, pad in padded]),
             np.concatenate([np.pad(part.probabilities, pad) for part, pad in padded]),
-            np.concatenate(drifts) if len(drifts) == len(parts) else None,
+            *_joined_drifts(parts, np.concatenate),
         )
 
     def __len__(self) -> int:
@@ -157,8 +157,8 @@ class Densities:
         offsets, probabilities = self.offsets[row], self.probabilities[row]
         real = np.flatnonzero((np.diff(offsets) > 0) | (probabilities > 0))
         used = int(real[-1]) + 1
-        drift = None if self.drift is None else self.drift[row]
-        return Density(float(self.origin[row]), offsets[: used + 1], probabilities[:used], drift)
+        bins = offsets[: used + 1], probabilities[:used]
+        return Density(float(self.origin[row]), *bins, *self._drifts(row))
 
     def check(self, source: str = "The model") -> None:
         """`Density.check` for every row."""
@@ -178,8 +178,8 @@ class Densities:
         raise InputError(f"{source} gave a density that {fault}.")
 
     def take(self, rows: slice | Ints) -> "Densities":
-        drift = None if self.drift is None else self.drift[rows]
-        return Densities(self.origin[rows], self.offsets[rows], self.probabilities[rows], drift)
+        bins = self.offsets[rows], self.probabilities[rows]
+        return Densities(self.origin[rows], *bins, *self._drifts(rows))
 
     def change(self, kind: Point) -> Floats:
         """The point forecasts, as changes from the last known values."""
@@ -197,3 +197,15 @@ class Densities:
     def cdf(self, values: Floats) -> Floats:
         """Each row's probability of a value at or below its entry in `values`."""
         return bins.mass_below(self.offsets, self.probabilities, values - self.origin)
+
+    def _drifts(self, rows: int | slice | Ints) -> list[Floats | None]:
+        return [None if one is None else one[rows] for one in (self.drift, self.drift_error)]
+
+
+def _joined_drifts(
+    parts: Sequence[Density | Densities], join: Callable[[list[Floats]], Floats]
+) -> list[Floats | None]:
+    """The drifts and their errors, each only if every part has them."""
+    columns = [part.drift for part in parts], [part.drift_error for part in parts]
+    known = ([one for one in column if one is not None] for column in columns)
+    return [join(column) if 0 < len(column) == len(parts) else None for column in known]

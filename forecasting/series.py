@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from forecasting.arrays import Floats, Ints
 from forecasting.errors import InputError
 
-_COLUMNS = ("values", "times", "high", "low", "others")
+_COLUMNS = ("values", "times", "high", "low", "others", "fills")
 # Beyond this, squares and differences overflow.
 MAX_MAGNITUDE = 1e100
 
@@ -27,6 +27,7 @@ class Series:
         others: A column for each related series.
         first: The place of row 0 in the whole history, so that a slice forecasts exactly as the
             whole would.
+        fills: For each bar, the price that an order got in it. Without them, the value before.
 
     >>> Series.of([1.0, 2.0, 4.0])[1:].values
     array([2., 4.])
@@ -38,6 +39,7 @@ class Series:
     low: Floats | None = None
     others: Floats | None = None
     first: int = 0
+    fills: Floats | None = None
 
     @classmethod
     def of(cls, values: "Series | ArrayLike") -> "Series":
@@ -64,6 +66,8 @@ class Series:
             raise InputError("The columns of a series must have the same length.")
         if series.times is not None and (series.times[1:] < series.times[:-1]).any():
             raise InputError("A series must be in time order, oldest first.")
+        if series.fills is not None and not (np.abs(series.fills) <= MAX_MAGNITUDE).all():
+            raise InputError("Series.fills holds a price that is missing or too large.")
         if series.others is not None:
             if series.others.ndim != 2:
                 raise InputError("Series.others must be a table, with a column for each series.")

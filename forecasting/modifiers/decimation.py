@@ -95,7 +95,7 @@ class _DecimatedStream:
 
 def _subseries(series: Series, first: int, every: int) -> Series:
     # A bar's range says nothing of the bars left out.
-    part = replace(series, high=None, low=None)[first::every]
+    part = replace(series, high=None, low=None, fills=None)[first::every]
     values = np.ascontiguousarray(part.values)
     times = None if part.times is None else np.ascontiguousarray(part.times)
     return replace(part, values=values, times=times, first=part.first // every)

@@ -156,7 +156,8 @@ class _GluedStream:
         scored.append(np.column_stack([_scores(part, piece.values[1:]) for part in parts]))
         scores = np.vstack(scored)
         self._scores = scores[-model.memory :]
-        self._open = Densities.stack([replace(part[len(part) - 1], drift=None) for part in parts])
+        last = (part[len(part) - 1] for part in parts)
+        self._open = Densities.stack([replace(one, drift=None, drift_error=None) for one in last])
         stops = np.arange(len(scores) + 1 - len(piece), len(scores) + 1)
         return parts, model._learnt(scores, np.maximum(stops - model.memory, 0), stops)
 

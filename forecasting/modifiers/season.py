@@ -71,7 +71,7 @@ class Stl(Wrapper):
         values, ones, zeros = series.values, np.ones(horizon), np.zeros(horizon)
         if period is None:
             return Adjusted(series, ones, zeros)
-        series = replace(series, high=None, low=None)
+        series = replace(series, high=None, low=None, fills=None)
         if self.multiplicative and values.min() > 0:
             season = np.exp(_season(np.log(values), period, self.cycles | 1))
             coming = np.resize(season[-period:], horizon)
