@@ -2,8 +2,14 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 EXTRAS ?= mpi,postgres,reproduce
 BIN := .venv/bin
+# uv installs in seconds what takes pip minutes. Either way, modules are compiled when first used.
+ifneq ($(shell command -v uv),)
+INSTALL := uv pip install --quiet --python $(BIN)/python
+else
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
+endif
 
-.PHONY: run install test check bench
+.PHONY: run install test check docs bench
 
 run: install
 	$(BIN)/entropip backtest $(ARGS)
@@ -19,6 +25,9 @@ check: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
 bench: .venv/installed-test,bench
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m benchmarks $(ARGS)
 
@@ -27,5 +36,5 @@ $(BIN)/pip:
 
 .venv/installed-%: pyproject.toml | $(BIN)/pip
 	@echo "Installing entropip[$*] into .venv"
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(INSTALL) --editable ".[$*]"
 	@touch $@

@@ -8,12 +8,15 @@ from pathlib import Path
 import pytest
 import typer
 
+import entropip as api
 from bot.cli.app import create_app
 from tests.bot.venues.dukascopy_stand_in import DukascopyStandIn
+from tests.bot.venues.oanda_stand_in import KEY, OandaStandIn
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
-PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+PAGES = [README, ROOT / "CONTRIBUTING.md", *MANUAL]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -26,6 +29,8 @@ def prose(page):
 
 
 def anchors(page):
+    if page.name == "api.md":
+        return set(api.__all__)
     titles = re.findall(r"^#+ (.*)", prose(page), re.M)
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
 
@@ -50,7 +55,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in prose(README)] == []
+    assert [page.name for page in MANUAL if f"(docs/{page.name})" not in prose(README)] == []
 
 
 @each_page
@@ -68,15 +73,19 @@ def test_commands_have_the_options_shown(page):
     "page", [README, ROOT / "docs" / "tutorial.md"], ids=["README", "tutorial"]
 )
 def test_the_first_pages_run(entropip, page, tmp_path, monkeypatch):
-    """Every download goes to a stand-in, which has three months of prices."""
+    """Every request goes to a stand-in. Dukascopy's has three months of prices."""
+    monkeypatch.setenv("ENTROPIP_OANDA_TOKEN", KEY)
     monkeypatch.setenv("ENTROPIP_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr("bot.venues.dukascopy._PACE", 0)
     shown = list(commands(page))
     assert shown
-    with DukascopyStandIn(now="2016-04-01") as server:
+    with DukascopyStandIn(now="2016-04-01") as dukascopy, OandaStandIn() as oanda:
         for words in shown:
-            is_online = "download" in words or any(w.startswith("--exchange") for w in words)
-            outcome = entropip(*words, *("--api-url", server.url) * is_online)
+            if words[0] == "trade":
+                words += ["--api-url", oanda.url]
+            elif "download" in words or any(word.startswith("--exchange") for word in words):
+                words += ["--api-url", dukascopy.url]
+            outcome = entropip(*words)
             assert outcome.status == 0, (words, outcome.err)
 
 
