@@ -27,13 +27,13 @@ Database = Annotated[
 @contextmanager
 def reporting_outages() -> Iterator[None]:
     """A database that is down is no mistake of the user's, and needs no traceback either."""
-    from bot.store.address import StoreError
+    from bot.store.address import AccessRefused, StoreError
 
     try:
         yield
     except StoreError as error:
         print(f"Error: {error}", file=sys.stderr)
-        raise typer.Exit(1) from None
+        raise typer.Exit(2 if isinstance(error, AccessRefused) else 1) from None
 
 
 @contextmanager

@@ -20,10 +20,20 @@ _USERS_FAULTS = (
     "authentication failed",
     "no password",
 )
+_REFUSALS = (
+    "permission denied for",
+    "must be owner of",
+    "not permitted to log in",
+    "already exists",
+)
 
 
 class StoreError(Exception):
     """The database cannot be used just now. Unlike an `InputError`, this may pass by itself."""
+
+
+class AccessRefused(StoreError, InputError):
+    """The server's owner must mend this. A command stops, and a daemon that is trading waits."""
 
 
 @dataclass(frozen=True)
@@ -90,8 +100,10 @@ class Address:
         except (DBAPIError, OSError) as error:
             reason = str(error.orig if isinstance(error, DBAPIError) else error)
             reason = " ".join(self._without_secrets(reason).partition("\n")[0].split())
-            users = opening and any(words in reason for words in _USERS_FAULTS)
             message = f"Cannot use the database {self}: {reason.rstrip('.')}."
+            if any(words in reason for words in _REFUSALS):
+                raise AccessRefused(message) from None
+            users = opening and any(words in reason for words in _USERS_FAULTS)
             raise (InputError if users else StoreError)(message) from None
 
     def _without_secrets(self, text: str) -> str:

@@ -8,12 +8,18 @@ from filelock import FileLock, Timeout
 from sqlalchemy import Connection, text
 
 from bot.store.address import Address
+from bot.store.schema import require_usable_schema
 from forecasting.errors import InputError
 
 # Long enough for a server to notice that a killed daemon has gone.
 _SECONDS = 2.0
 _KIND = 0x656E7470
-_SCHEMA = "(hashtext(current_schema()) & 2147483647)"
+# The schema that holds the account, or will. It need not be the first of a user's search path.
+_SCHEMA = (
+    "(hashtext(coalesce((SELECT nspname FROM pg_namespace JOIN pg_class"
+    " ON relnamespace = pg_namespace.oid WHERE pg_class.oid = to_regclass('pulse')),"
+    " current_schema())) & 2147483647)"
+)
 _TAKE = text(f"SELECT pg_try_advisory_lock({_KIND}, {_SCHEMA})")
 # By default a server takes two hours to free the lock of a machine that has lost its power.
 _KEEP_ALIVE = text(
@@ -45,6 +51,7 @@ def take_lock(connection: Connection, address: Address, held: ExitStack) -> None
         return
     deadline = time.monotonic() + _SECONDS
     with connection.begin():
+        require_usable_schema(connection, address)
         connection.execute(_KEEP_ALIVE)
         while not connection.scalar(_TAKE):
             if time.monotonic() > deadline:

@@ -4,5 +4,5 @@ from alembic import context
 
 # Test collection imports every module, with no migration under way.
 if hasattr(context, "config"):
-    context.configure(connection=context.config.attributes["connection"], transactional_ddl=True)
+    context.configure(**context.config.attributes, transactional_ddl=True)
     context.run_migrations()

@@ -42,7 +42,9 @@ def account(database):
 
 def test_the_migrations_give_todays_tables(account):
     with Reader(Address.parse(account)).reading() as queries:
-        context = MigrationContext.configure(queries.connection)
+        context = MigrationContext.configure(
+            queries.connection, opts={"version_table": schema.VERSION_TABLE}
+        )
         assert compare_metadata(context, tables.metadata) == []
     assert ScriptDirectory(str(schema.MIGRATIONS)).get_heads() == [schema.REVISIONS[-1]]
 
@@ -109,14 +111,14 @@ def test_other_settings_are_named(account):
 
 def test_a_newer_schema_is_refused_untouched(account, entropip):
     before = end_state(account)
-    execute(account, "UPDATE alembic_version SET version_num = 'r9999'")
+    execute(account, "UPDATE entropip_version SET version_num = 'r9999'")
     file = Address.parse(account).file
     content = file and file.read_bytes()
     for command in (["paper", "--replay"], ["status"], ["export"], ["flatten"], ["serve"]):
         outcome = entropip(*command, "--db", account)
         assert (outcome.status, "newer version" in outcome.err) == (2, True)
     assert content == (file and file.read_bytes())
-    execute(account, f"UPDATE alembic_version SET version_num = '{schema.REVISIONS[-1]}'")
+    execute(account, f"UPDATE entropip_version SET version_num = '{schema.REVISIONS[-1]}'")
     assert (end_state(account), rows_of(account, "commands")) == (before, [])
 
 
