@@ -2,11 +2,12 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 EXTRAS ?= mpi,postgres,reproduce
 BIN := .venv/bin
-# uv installs in seconds what takes pip minutes. Either way, modules are compiled when first used.
+# uv installs in seconds what takes pip minutes. Modules are compiled when first used, if Python may
+# keep the result.
 ifneq ($(shell command -v uv),)
-INSTALL := uv pip install --quiet --python $(BIN)/python
+INSTALL := uv pip install --python $(BIN)/python $(if $(PYTHONDONTWRITEBYTECODE),--compile-bytecode)
 else
-INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
+INSTALL := $(BIN)/pip install --disable-pip-version-check $(if $(PYTHONDONTWRITEBYTECODE),,--no-compile)
 endif
 
 .PHONY: run install test check docs bench
@@ -36,5 +37,5 @@ $(BIN)/pip:
 
 .venv/installed-%: pyproject.toml | $(BIN)/pip
 	@echo "Installing entropip[$*] into .venv"
-	$(INSTALL) --editable ".[$*]"
+	$(INSTALL) --quiet --editable ".[$*]"
 	@touch $@
