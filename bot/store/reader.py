@@ -70,7 +70,7 @@ class Reader:
         with self.address.plain_errors(), engine.begin() as connection:
             row = insert(tables.commands).values(name=command, done=False)
             # Not by RETURNING, which SQLite has had only since 3.35.
-            (number,) = connection.execute(row).inserted_primary_key or ()
+            (number,) = connection.execute(row).inserted_primary_key or [None]
         deadline = time.monotonic() + seconds
         while True:
             with self.reading() as queries:
