@@ -3,10 +3,9 @@
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
-from forecasting.errors import InputError, hint
 from forecasting.forecaster import Forecaster
 from forecasting.symbol_model import SymbolModel
-from forecasting.users_code import import_class, reference_to
+from forecasting.users_code import find_class, reference_to
 
 Method = SymbolModel | Forecaster
 M = TypeVar("M", bound=type[SymbolModel] | type[Forecaster])
@@ -41,14 +40,4 @@ def name_of(method: type[Method]) -> str:
 
 def find_method(name: object, where: str = "model") -> type[Method]:
     """A registered method, or a user's class named as `module:Class`."""
-    if isinstance(name, str) and ":" in name:
-        found = import_class(name)
-        if not issubclass(found, SymbolModel | Forecaster):
-            raise InputError(f"{name} must be a subclass of SymbolModel or Forecaster.")
-        if missing := ", ".join(sorted(found.__abstractmethods__)):
-            raise InputError(f"{name} must define {missing}.")
-        return found
-    key = str(name).strip().lower()
-    if key not in _methods:
-        raise InputError(f"Unknown {where}.method '{name}'. {hint(key, _methods)}")
-    return _methods[key]
+    return find_class(name, _methods, (SymbolModel, Forecaster), where)

@@ -4,16 +4,18 @@ import importlib
 import sys
 import sysconfig
 import traceback
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import spec_from_file_location
 from os import fsdecode, fsencode
 from pathlib import Path
 from types import CodeType
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from forecasting.errors import InputError, hint
+
+C = TypeVar("C", bound=type)
 
 PACKAGES = ("forecasting", "strategies", "backtests", "bot")
 _ROOT = Path(__file__).resolve().parents[1]
@@ -28,6 +30,22 @@ def import_class(name: str) -> type:
     if not isinstance(found, type):
         raise InputError(f"'{name}' is not a class.")
     return found
+
+
+def find_class(name: object, known: Mapping[str, C], bases: tuple[type, ...], where: str) -> C:
+    """What `method` names in the table `where`: a `known` class, or a user's `module:Class`."""
+    if isinstance(name, str) and ":" in name:
+        found: Any = import_class(name)
+        if not issubclass(found, bases):
+            wanted = " or ".join(base.__name__ for base in bases)
+            raise InputError(f"{name} must be a subclass of {wanted}.")
+        if missing := ", ".join(sorted(found.__abstractmethods__)):
+            raise InputError(f"{name} must define {missing}.")
+        return cast(C, found)
+    key = str(name).strip().lower()
+    if key not in known:
+        raise InputError(f"Unknown {where}.method '{name}'. {hint(key, known)}")
+    return known[key]
 
 
 def import_named(name: str) -> object:

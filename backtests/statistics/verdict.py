@@ -97,4 +97,6 @@ def judge(times: Ints, equity: Floats, paid: Floats, orders: int) -> Verdict:
         finding, headline = "no edge", "No edge: this result cannot be told from luck."
         if net.t_statistic > 2:
             details += ("That t rests on too few bars, or on losses that are rare and large.",)
+        elif net.t_statistic < -2:
+            details += ("That t rests on too few bars to be sure of the loss.",)
     return Verdict(finding, headline, details, confidence, gross.t_statistic, net.t_statistic)

@@ -83,4 +83,4 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Forecast the density of the next price change, and test trading on it after costs."""
+    """Forecast the density of the next price change, backtest after costs, and trade."""

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from forecasting.errors import InputError, hint
-from forecasting.users_code import import_class, reference_to
+from forecasting.users_code import find_class, reference_to
 from strategies.rules.rule import Rule
 
 R = TypeVar("R", bound=type[Rule])
@@ -39,14 +38,4 @@ def rule_keys(name: object) -> list[str]:
 
 
 def _find(name: object) -> type[Rule]:
-    if isinstance(name, str) and ":" in name:
-        found = import_class(name)
-        if not issubclass(found, Rule):
-            raise InputError(f"{name} must be a subclass of Rule.")
-        if missing := ", ".join(sorted(found.__abstractmethods__)):
-            raise InputError(f"{name} must define {missing}.")
-        return found
-    key = str(name).strip().lower()
-    if key not in _rules:
-        raise InputError(f"Unknown rule.method '{name}'. {hint(key, _rules)}")
-    return _rules[key]
+    return find_class(name, _rules, (Rule,), "rule")

@@ -25,7 +25,7 @@ class Engine(StrEnum):
 
 
 def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel="Trading")(backtest)
+    app.command(rich_help_panel="Backtesting")(backtest)
 
 
 @with_groups

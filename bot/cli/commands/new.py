@@ -17,7 +17,7 @@ _NAME = re.compile(r"[^\W\d_][\w-]{0,99}")
 
 
 def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel="Trading")(new)
+    app.command(rich_help_panel="Backtesting")(new)
 
 
 def new(

@@ -8,7 +8,7 @@ from bot.cli.output import console
 
 
 def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel="Trading")(presets)
+    app.command(rich_help_panel="Backtesting")(presets)
 
 
 def presets(

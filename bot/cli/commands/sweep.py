@@ -19,7 +19,7 @@ _LEADERS = 5
 
 
 def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel="Trading")(sweep)
+    app.command(rich_help_panel="Backtesting")(sweep)
 
 
 @with_groups

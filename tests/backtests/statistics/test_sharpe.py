@@ -94,3 +94,11 @@ def test_losing_nearly_everything_is_never_put_down_to_luck():
     verdict = judge(HOUR * np.arange(len(equity)), equity, np.zeros(len(equity)), 100)
     assert abs(verdict.t_after_costs) < 1
     assert (verdict.finding, "nearly all" in verdict.headline) == ("loss", True)
+
+
+def test_a_t_beyond_minus_two_that_proves_no_loss_is_explained():
+    profits = np.r_[np.resize([1.0, -1.44], 100), -8.0]
+    equity = 1000 + np.r_[0, profits.cumsum()]
+    verdict = judge(np.arange(len(equity)), equity, np.zeros(len(equity)), orders=50)
+    assert (verdict.finding, verdict.t_after_costs < -2) == ("no edge", True)
+    assert "too few bars" in verdict.details[-1]
