@@ -32,7 +32,7 @@ from forecasting.errors import InputError
 from strategies.instruments.catalog import valued_as
 from strategies.instruments.instrument import Instrument
 
-# How long the history may lack a fill that its order shows.
+# How long the history may lack a fill that its order shows, or an order that it once had.
 _LONGEST_LAG = 300.0
 _HALT_WAIT = 5.0
 _ZERO = Decimal(0)
@@ -40,13 +40,14 @@ _ZERO = Decimal(0)
 
 @dataclass(frozen=True)
 class _Reading:
-    """`orders` go by ticket. With `is_lagging`, one shows a fill that the history lacks."""
+    """`orders` go by ticket. With `is_lagging`, the history has yet to show a fill or an order."""
 
     working: dict[str, int]
     orders: dict[str, VenueOrder]
     fills: list[Fill]
     place: Any
-    is_lagging: bool = False
+    is_lagging: bool
+    vanished: set[str]
 
 
 class CcxtClient:
@@ -83,6 +84,7 @@ class CcxtClient:
         self.venue: LiveVenue = self._prices
         self.sync_seconds = quirks.sync_seconds
         self._markets: list[Market] = []
+        self._missed_at: dict[str, float] = {}
         self._dialect = DIALECTS[name](self._session, self._markets)
 
     def close(self) -> None:
@@ -234,17 +236,22 @@ class CcxtClient:
                 raise VenueError(f"{self._name} lists a fill, but not yet its order.")
             late = [order for order in found if order]
             orders |= {one.id: order for one in sought if (order := _among(late, one))}
-        is_lagging = False
+        # To end one too early could have its units ordered twice.
+        now, missed = self._session.now(), self._missed_at
+        absent = (one.id for one in tickets if one.venue_id and one.id not in orders)
+        self._missed_at = missed = {name: missed.get(name, now) for name in absent}
+        vanished = {name for name, time in missed.items() if now - time >= _LONGEST_LAG}
+        is_lagging = len(vanished) < len(missed)
         for ticket in tickets:
             if (order := orders.get(ticket.id)) and (units := _untold(ticket, order, fills)):
-                if order.status == "open" or self._session.now() - order.changed < _LONGEST_LAG:
+                if order.status == "open" or now - order.changed < _LONGEST_LAG:
                     is_lagging = True
                     continue
                 # Its fee then shows as a change in the balance.
                 cost, time = order.cost * units / order.filled, round(order.changed * SECOND)
                 fills.append(Fill(order.id, ticket.k, time, units, cost))
         places = {order.id: order.k for order in working if order.k is not None}
-        return _Reading(places, orders, fills, place, is_lagging)
+        return _Reading(places, orders, fills, place, is_lagging, vanished)
 
     def _events(self, reading: _Reading, tickets: Sequence[Ticket]) -> list[Event]:
         events, ends = list[Event](), list[Event]()
@@ -252,7 +259,7 @@ class CcxtClient:
         for ticket in tickets:
             order = reading.orders.get(ticket.id)
             if order is None:
-                if ticket.venue_id:
+                if ticket.id in reading.vanished:
                     ends.append(Ended(ticket.id, "cancelled", f"{self._name} no longer has it"))
                 continue
             if not ticket.venue_id:

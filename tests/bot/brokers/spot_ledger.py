@@ -107,7 +107,7 @@ class Ledger:
         self.ended.append(self.open.pop(order.number))
 
     def match(self):
-        """Resting orders fill at their own price, once the quote or a whole bar reaches it."""
+        """Resting orders fill at their price, once a later quote or a whole bar reaches it."""
         now = int(self.exchange.now)
         for order in list(self.open.values()):
             until = min(now, order.expires or now)

@@ -67,6 +67,10 @@ class Books:
                     self.tickets[event.ticket].filled += event.units
         return activity.events
 
+    def wait(self, span):
+        self.server.now += span
+        self.client._session._is_clock_right = False
+
     def check(self):
         theirs = [self.server.balance, self.server.position(BTC), self.server.position(ETH)]
         assert [self.cash, *self.units] == pytest.approx(theirs, rel=1e-12, abs=1e-10)
@@ -371,12 +375,24 @@ def test_an_order_does_not_end_before_the_history_has_its_fills(server, books):
 def test_a_fill_that_the_history_never_shows_is_taken_from_its_order(server, books):
     server.fee_in = "quote"
     ticket = books.send(0.4)
-    server.hidden_trades, server.checks_time = 1, True
-    server.now += HOUR
-    books.client._session._is_clock_right = False
+    server.hidden_trades = 1
+    books.wait(HOUR)
     assert kinds(books.sync()) == [Accepted, Traded, Traded, Ended, Cashflow]
     assert ticket.filled == 0.4
     books.check()
+
+
+def test_an_order_that_is_missing_for_a_moment_has_not_ended(server, books):
+    books.send(0.1, kind="limit", price=server.quote(BTC)[0] - 10)
+    books.sync()
+    server.quotes[BTC], server.hidden_trades = (50_000.0, 50_002.0), 1
+    server.now += SECOND
+    server.on_read = lambda path: (
+        server.error("no order") if path.endswith(("/order", "QueryOrders")) else None
+    )
+    assert (books.sync(), books.snapshot) == ([], None)
+    server.on_read, server.hidden_trades = lambda path: None, 0
+    assert books.sync()[-1].outcome == "filled"
 
 
 def test_what_happened_while_we_were_away_is_told_once(server, books, monkeypatch):
@@ -424,7 +440,9 @@ def test_a_wiped_test_network_does_not_hide_later_fills(server, books):
     server.ledger, server.now = type(server.ledger)(server), server.now + HOUR
     server.deposit(10_000)
     books.send(0.01)
-    assert kinds(books.sync()) == [Accepted, Traded, Traded, Ended, Ended, Cashflow]
+    assert kinds(books.sync()) == [Accepted, Traded, Traded, Ended]
+    books.wait(HOUR)
+    assert kinds(books.sync()) == [Ended, Cashflow]
     assert books.cash == pytest.approx(server.balance)
 
 
