@@ -16,10 +16,14 @@ TICKS = 0
 
 @dataclass(frozen=True)
 class Quote:
-    """The best bid and ask. It has no time, since not every venue gives one."""
+    """The best bid and ask. It has no time, since not every venue gives one.
+
+    `last` is the price of the latest trade, where the venue tells it.
+    """
 
     bid: float
     ask: float
+    last: float | None = field(default=None, compare=False, repr=False)
 
     @property
     def mid(self) -> float:
@@ -74,6 +78,8 @@ class LiveVenue(HistoryVenue, Protocol):
     """`clock` tells the time where the venue does not."""
 
     clock: Callable[[], int]
+
+    def __hash__(self) -> int: ...
 
     def candles(
         self,

@@ -1,24 +1,29 @@
 """One exchange's public data, in the product's own types."""
 
 import math
+import re
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Self, TypeVar
 
+from backtests.clock import DAY, SECOND
 from backtests.data.bars import Bars
 from backtests.data.timeframes import timeframe_name
 from backtests.progress import Progress, silent
 from bot.venues.candles import MILLISECOND, checked_rows, to_bars
 from bot.venues.client import as_ours, create_client, is_missing_route
 from bot.venues.interface import Quote, Terms
-from bot.venues.quirks import quirks_of
-from bot.venues.retries import BadReply, NotListed, Retries
+from bot.venues.quirks import quirks_of, timeframes_of
+from bot.venues.retries import BadReply, NotListed, Retries, VenueError
 from forecasting.arrays import Floats
 from forecasting.errors import InputError
 from strategies.instruments.instrument import Instrument
 
 T = TypeVar("T")
+
+_DOLLARS = ("USD", "USDT", "USDC")
+_LONGEST_SUSPENSION = 14 * DAY
 
 
 class _NoTime(Exception):
@@ -57,7 +62,11 @@ class Venue:
         self.clock = clock
         self._has_told_time = False
         self._skip_bad = skip_bad
-        self._listed: set[str] = set()
+        self._markets: dict[str, Any] = {}
+        self._chosen: dict[str, str] = {}
+        self._has_traded: dict[str, bool] = {}
+        self._loaded_at, self._list_life, self._next_page = (0.0, 0), 0.0, 0.0
+        self._timeframes = timeframes_of(self._client)
         self.name: str = self._client.id
         self.quirks = quirks_of(self._client)
 
@@ -71,35 +80,37 @@ class Venue:
         self._client.session.close()
 
     def symbol(self, instrument: Instrument | str) -> str:
-        """Confirm that the pair is listed, and give its name. A stablecoin may stand for USD."""
-        if not self._listed:
-            self._listed = self._call(self._load_symbols)
+        """Confirm that the pair is listed, and give its name. A stablecoin may stand for USD.
+
+        A pair that is only suspended counts as listed. The answer for a name never changes.
+        """
+        if not self._markets:
+            self._load_markets()
         if isinstance(instrument, str):
-            if instrument.upper() in self._listed:
+            if self._is_listed(instrument.upper()):
                 return instrument.upper()
             instrument = Instrument.parse(instrument)
-        name, (base, quote) = str(instrument), instrument.currencies
-        stand_ins = ("USD", "USDT", "USDC") if quote == "USD" and not instrument.settlement else ()
-        for symbol in (name, *(f"{base}/{dollar}" for dollar in stand_ins)):
-            if symbol in self._listed:
-                return symbol
-        near = [one for one in sorted(self._listed) if instrument.base in one.split("/")]
-        advice = f" It has {', '.join(near[:8])}." if near else ""
-        raise NotListed(f"{self.name} does not list {name}.{advice}")
+        name = str(instrument)
+        wanted = [self._chosen[name]] if name in self._chosen else _stand_ins(instrument)
+        symbol = next(filter(self._is_listed, wanted), None)
+        if symbol is None and self._reload_markets():
+            symbol = next(filter(self._is_listed, wanted), None)
+        if symbol is None:
+            raise NotListed(f"{self.name} does not list {name}.{self._advice(instrument.base)}")
+        return self._chosen.setdefault(name, symbol)
 
     def market(self, instrument: Instrument | str) -> dict[str, Any]:
         """ccxt's description of the pair, with its steps and limits."""
         symbol = self.symbol(instrument)
-        return dict(self._client.markets[symbol])
+        return dict(self._markets[symbol])
 
     def timeframe_key(self, timeframe: int) -> str:
         """Confirm that the venue has candles of this length, and give its name for them."""
-        offered = [key for key in self._client.timeframes or () if key[-1] in "smhdw"]
-        for key in offered:
-            if self._client.parse_timeframe(key) * 1000 * MILLISECOND == timeframe:
-                return str(key)
+        if timeframe % SECOND == 0 and timeframe // SECOND in self._timeframes:
+            return self._timeframes[timeframe // SECOND]
         name = timeframe_name(timeframe) if timeframe else "tick"
-        raise InputError(f"{self.name} has no {name} candles. It has {', '.join(offered)}.")
+        offered = ", ".join(self._timeframes.values())
+        raise InputError(f"{self.name} has no {name} candles. It has {offered}.")
 
     def now(self) -> int:
         """The venue's own time where it tells it, so that a wrong clock here does no harm."""
@@ -114,10 +125,15 @@ class Venue:
 
     def quote(self, instrument: Instrument | str) -> Quote:
         symbol = self.symbol(instrument)
+        if self._is_suspended(symbol) and (
+            not self._reload_markets() or self._is_suspended(symbol)
+        ):
+            raise VenueError(f"{self.name} has suspended trading in {symbol}.")
 
         def fetch() -> Quote:
-            ticker = self._client.fetch_ticker(symbol)
-            quote = Quote(float(ticker["bid"]), float(ticker["ask"]))
+            prices = self._fetch_prices(symbol)
+            last = float(prices.get("last") or 0) or None
+            quote = Quote(float(prices["bid"]), float(prices["ask"]), last)
             if not 0 < quote.bid <= quote.ask < math.inf:
                 raise BadReply(f"the quote has a bid of {quote.bid} and an ask of {quote.ask}")
             return quote
@@ -125,6 +141,11 @@ class Venue:
         return self._call(fetch)
 
     def terms(self, instrument: Instrument) -> Terms:
+        """There are none, but a venue on which nothing could ever fill is refused."""
+        if not self._client.has.get("fetchOrderBook"):
+            prices = self._call(partial(self._fetch_prices, self.symbol(instrument)))
+            if None in (prices.get("bid"), prices.get("ask")):
+                raise InputError(f"{self.name} gives no bid and ask, so no order could be priced.")
         return Terms()
 
     def candles(
@@ -184,19 +205,72 @@ class Venue:
                 raise _NoTime from error
             raise
 
+    def _fetch_prices(self, symbol: str) -> dict[str, Any]:
+        """The ticker, with the bid and the ask from the order book where it has none."""
+        has = self._client.has
+        prices = dict(self._client.fetch_ticker(symbol)) if has.get("fetchTicker") else {}
+        if None in (prices.get("bid"), prices.get("ask")) and has.get("fetchOrderBook"):
+            book = self._client.fetch_order_book(symbol)
+            if not (book["bids"] and book["asks"]):
+                raise BadReply("a side of the order book is empty")
+            prices |= {"bid": book["bids"][0][0], "ask": book["asks"][0][0]}
+        return prices
+
     def _fetch_page(self, symbol: str, key: str, since: int | None) -> Floats:
+        if (wait := self._next_page - time.monotonic()) > 0 and self._client.enableRateLimit:
+            self._retries.sleep(wait)
+        self._next_page = time.monotonic() + self.quirks.pace
         limit = None if self.quirks.newest_only else self.quirks.page
         candles = self._client.fetch_ohlcv(symbol, key, since, limit)
         return checked_rows(candles, skip_bad=self._skip_bad)
 
-    def _load_symbols(self) -> set[str]:
-        # Some clients keep the last list for a second, even if it was a web page.
-        if isinstance(cache := self._client.options.get("fetchMarkets"), dict):
-            cache.pop("timestamp", None)
-        markets = self._client.load_markets(reload=True)
-        if not markets:
-            raise BadReply("the list of markets is empty")
-        return {name for name, market in markets.items() if market.get("active") is not False}
+    def _load_markets(self) -> None:
+        def load() -> dict[str, Any]:
+            # Some clients keep the last list for a second, even if it was a web page.
+            if isinstance(cache := self._client.options.get("fetchMarkets"), dict):
+                cache.pop("timestamp", None)
+            if not (markets := self._client.load_markets(reload=True)):
+                raise BadReply("the list of markets is empty")
+            return dict(markets)
+
+        began = time.monotonic()
+        self._markets, self._has_traded = self._call(load), {}
+        # A list can be many megabytes, and must not take more than a tenth of the time.
+        self._list_life = max(1.0, 10 * (time.monotonic() - began))
+        self._loaded_at = (time.monotonic(), self.clock())
+
+    def _reload_markets(self) -> bool:
+        """False if the list is too new for that."""
+        ages = (time.monotonic() - self._loaded_at[0], (self.clock() - self._loaded_at[1]) / SECOND)
+        if is_old := max(ages) >= self._list_life:
+            self._load_markets()
+        return is_old
+
+    def _is_suspended(self, symbol: str) -> bool:
+        return symbol not in self._markets or self._markets[symbol].get("active") is False
+
+    def _is_listed(self, symbol: str) -> bool:
+        """Some venues keep a pair in their list for years after its last trade."""
+        if symbol not in self._markets or not self._is_suspended(symbol):
+            return symbol in self._markets
+        if symbol not in self._has_traded:
+            since = (self.now() - _LONGEST_SUSPENSION) // MILLISECOND
+            self._has_traded[symbol] = self._call(partial(self._has_candle, symbol, since))
+        return self._has_traded[symbol]
+
+    def _has_candle(self, symbol: str, since: int) -> bool:
+        import ccxt
+
+        try:
+            rows = self._fetch_page(symbol, self._timeframes.get(DAY // SECOND, "1h"), since)
+        except ccxt.BadRequest:
+            return False
+        return bool((rows[:, 0] >= since).any())
+
+    def _advice(self, base: str) -> str:
+        near = sorted(one for one in self._markets if base in re.split("[/:]", one)[:2])
+        near = [one for one in near if not self._is_suspended(one) and _is_readable(one)]
+        return f" It has {', '.join(near[:8])}." if near else ""
 
     def _call(self, request: Callable[[], T]) -> T:
         import ccxt
@@ -220,3 +294,25 @@ class Venue:
         headers: Any = self._client.last_response_headers or {}
         seconds = str(headers.get("Retry-After", ""))
         return float(seconds) if seconds.isdecimal() else 0.0
+
+
+def _stand_ins(instrument: Instrument) -> list[str]:
+    """Its own name, and then those with another dollar on either side.
+
+    >>> _stand_ins(Instrument("USD", "EUR"))
+    ['USD/EUR', 'USDT/EUR', 'USDC/EUR']
+    """
+    base, quote = instrument.currencies
+    names = [str(instrument)]
+    if base != quote and not instrument.settlement:
+        names += [f"{base}/{dollar}" for dollar in _DOLLARS if quote == "USD"]
+        names += [f"{dollar}/{quote}" for dollar in _DOLLARS if base == "USD"]
+    return list(dict.fromkeys(names))
+
+
+def _is_readable(symbol: str) -> bool:
+    """Whether `--instrument` takes it, which it does not for a dated future or an option."""
+    try:
+        return str(Instrument.parse(symbol)) == symbol
+    except InputError:
+        return False

@@ -28,7 +28,7 @@ _KRAKEN = re.compile(
     r"(?i)(?<![A-Z])[XZ](XBT|ETH|ETC|LTC|XRP|XLM|XMR|ZEC|EUR|GBP|USD)[XZ](?=[A-Z]{3})"
 )
 _YAHOO = re.compile(r"(?<![A-Za-z])(?=[A-Za-z]{3}=[Xx])")
-_CCXT = re.compile(r"([A-Z0-9]{1,20})/([A-Z]{3,5}):([A-Z]{3,5})")
+_CCXT = re.compile(r"([A-Z0-9][-.A-Z0-9]{0,23})/([A-Z]{3,5}\d?):([A-Z]{3,5}\d?)")
 _PERPETUAL = re.compile(r"(.+?)(?:\.P|[-_]?PERP(?:ETUAL)?|-SWAP)")
 _APART = re.compile(r"([A-Z0-9]*[A-Z][A-Z0-9]*)[-_/ .]([A-Z]{3,5})")
 # What brokers put after a name for a kind of account: EURUSD.pro, US30.cash, EURUSDm, EURUSD+.

@@ -4,15 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from backtests.clock import LONG_WEEKEND, iso
+from backtests.clock import DAY, LONG_WEEKEND, iso
 from backtests.data.bars import Bars
 from bot.daemon.live.screening import is_conceivable, is_plausible, screen
 from bot.store.documents import Track
 from bot.venues import LiveVenue, MarketShut, Quote, VenueError
+from bot.venues.candles import MILLISECOND, to_bars
+from forecasting.arrays import Ints
 from strategies.instruments.instrument import Instrument
 
 _PRICES = ("times", "open", "high", "low", "close")
 _NAMED_REJECTIONS = 3
+# With no trade for longer than both, the feed counts as stale.
+_LONGEST_QUIET, _MOST_QUIET_BARS = DAY, 20
 
 
 class Source:
@@ -24,17 +28,18 @@ class Source:
         self.instrument, self.problem = instrument, ""
         self._venue, self._timeframe, self._warn = venue, timeframe, warn
         self._unfinished: tuple[float, ...] = ()
+        self._traded_at = 0
 
     def first_bars(self, now: int, count: int, earlier: Bars | None = None) -> Bars:
         """About the newest `count` closed candles, after any `earlier` bars from a file."""
         span = (count + 1) * self._timeframe
         if self._venue.quirks.has_sessions:
             span = span * 3 // 2 + LONG_WEEKEND
-        bars = self._closed(max(0, now - span), now)
+        bars, begun = self._closed(max(0, now - span), now)
         bars = bars[-count:] if self._venue.quirks.has_sessions else bars
         if not len(bars) and not self.problem:
             self.problem = f"{self._venue.name} gives none from the last {count:,} bars"
-        bars = self._screened(bars, None, 0.0)
+        bars = self._with_quiet(self._screened(bars, None, 0.0), begun, None, now)
         if earlier is None or not len(bars):
             return bars
         earlier = earlier[: int(np.searchsorted(earlier.times, bars.times[0]))]
@@ -53,7 +58,7 @@ class Source:
     def new_bars(self, now: int, track: Track) -> Bars:
         """The closed candles after the track's last. One that was taken is never taken again."""
         assert track.time is not None
-        bars = self._closed(track.time, now)
+        bars, begun = self._closed(track.time, now)
         if len(bars) and bars.times[0] == track.time:
             if bars.close[0] != track.close:
                 self._warn(
@@ -62,6 +67,7 @@ class Source:
                 )
             bars = bars[1:]
         bars = self._screened(bars, track.time, track.close)
+        bars = self._with_quiet(bars, begun, (track.time, track.close), now)
         self._note_holes(track.time, bars)
         return bars
 
@@ -96,23 +102,58 @@ class Source:
         sides = (quote.bid, quote.ask)
         return all(is_plausible(self.instrument, price, close, elapsed) for price in sides)
 
-    def _closed(self, since: int, now: int) -> Bars:
+    def _closed(self, since: int, now: int) -> tuple[Bars, Ints]:
+        """The closed candles, and the start of every candle that the venue has."""
         self.problem = ""
         # The unfinished candle is asked for too, to know it again if the feed freezes on it.
         bars = self._venue.candles(
             self.instrument, self._timeframe, since, now=now + self._timeframe
         )
         if not len(bars):
-            return bars
+            return bars, bars.times
         columns = (*(getattr(bars, name) for name in _PRICES), bars.volume)
         last = tuple(float(column[-1]) for column in columns if column is not None)
         if bars.times[-1] + self._timeframe > now:
             self._unfinished = last
-        elif last == self._unfinished and not self._venue.quirks.has_sessions:
-            # A broker marks its candles complete, and in a quiet market they do stay the same.
+        elif last == self._unfinished and not self._may_rest(bars.close[-1]):
             self.problem = "the last candle is as it was while unfinished, and none follows it"
-            return bars[:-1]
-        return bars[: int(np.searchsorted(bars.times, now - self._timeframe, "right"))]
+            return bars[:-1], bars.times
+        return bars[: int(np.searchsorted(bars.times, now - self._timeframe, "right"))], bars.times
+
+    def _may_rest(self, close: float) -> bool:
+        """Whether a quiet market, and not a frozen feed, is why the candles stand at `close`."""
+        quirks = self._venue.quirks
+        if quirks.has_sessions or not quirks.omits_quiet:
+            # A broker marks its candles complete, and in a quiet market they do stay the same.
+            return quirks.has_sessions
+        quote = self._venue.quote(self.instrument)
+        return quote.last is None or abs(quote.last - close) <= quote.spread
+
+    def _with_quiet(
+        self, bars: Bars, begun: Ints, before: tuple[int, float] | None, now: int
+    ) -> Bars:
+        """Where the venue omits periods without a trade, each closes by the clock as a flat bar.
+
+        Such bars follow only the sound candles, or the time and the close `before` them.
+        """
+        known = [*filter(None, [before]), *zip(bars.times.tolist(), bars.close, strict=True)]
+        if not self._venue.quirks.omits_quiet or not known:
+            return bars
+        length, quiet = self._timeframe, []
+        longest = max(_LONGEST_QUIET, _MOST_QUIET_BARS * length)
+        self._traded_at = max(self._traded_at or known[0][0], int(begun.max(initial=0)))
+        places = np.searchsorted(begun, [time for time, _ in known], "right")
+        for (time, close), place in zip(known, places, strict=True):
+            end = int(begun[place]) if place < len(begun) else now
+            starts = range(time + length, min(end, now) - length + 1, length)
+            if not starts or end - time > longest:
+                continue
+            if place == len(begun) and (
+                now - self._traded_at > longest or not self._may_rest(close)
+            ):
+                continue
+            quiet += [(start, close) for start in starts]
+        return _with_flat_bars(bars, quiet) if quiet else bars
 
     def _screened(self, bars: Bars, time: int | None, close: float) -> Bars:
         screened = screen(self.instrument, bars, time, close)
@@ -131,6 +172,13 @@ class Source:
             count, until = int(missing.sum()), iso(bars.times[np.flatnonzero(missing)[-1]])
             words = "1 candle is" if count == 1 else f"{count:,} candles are"
             self._warn(f"{self.instrument}: {words} missing before {until}.")
+
+
+def _with_flat_bars(bars: Bars, closes: list[tuple[int, float]]) -> Bars:
+    flat = np.array([(start // MILLISECOND, *[close] * 4, 0) for start, close in closes])
+    volume = np.zeros(len(bars)) if bars.volume is None else bars.volume
+    own = (bars.times // MILLISECOND, bars.open, bars.high, bars.low, bars.close, volume)
+    return to_bars([flat, np.column_stack(own)], bars.timeframe)
 
 
 def _too_far(close: float) -> VenueError:

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from backtests.clock import HOUR, MINUTE, SECOND
+from backtests.data.bars import Bars
 from backtests.settings import Settings
 from bot.daemon.live import clock, feed
 from strategies.instruments.instrument import Instrument
 from tests.bot.daemon.accounts import rows_of
-from tests.bot.venues.stand_ins import Kraken
+from tests.bot.venues.stand_ins import BinanceFutures, Kraken, Upbit
 from tests.support import random_market
 
 PAIR = "EUR/USD"
@@ -33,7 +34,9 @@ def every_price(factor):
 
 def rewrite_candles(desk, rewrite):
     honest = desk.server.candles
-    desk.server.candles = lambda *asked: rewrite(honest(*asked))
+    desk.server.candles = lambda symbol, since=0, newest=None: [
+        row for row in rewrite(honest(symbol)) if row[0] >= since
+    ]
 
 
 @pytest.mark.parametrize("path", ["Time", "OHLC", "Ticker"])
@@ -344,3 +347,106 @@ def test_nothing_fills_at_an_absurd_quote(open_desk, quote):
     assert desk.fills == []
     desk.after_close(61)
     assert desk.filled_after == [61]
+
+
+def test_a_pair_that_is_suspended_at_the_start_trades_once_it_is_back(open_desk):
+    desk = open_desk(start=False)
+    desk.server.suspended = {PAIR}
+    desk.start()
+    desk.after_close(60)
+    desk.poll(2)
+    assert (desk.fills, "suspended" in desk.alerts.sent[0]) == ([], True)
+    desk.server.suspended = set()
+    desk.after_close(61)
+    assert desk.filled_after == [61]
+
+
+def test_flatten_closes_a_pair_that_was_suspended_at_the_restart(open_desk):
+    desk = open_desk()
+    desk.after_close(60)
+    desk.stop()
+    desk.server.suspended = {PAIR}
+    desk.start()
+    desk.command("flatten")
+    assert desk.status.positions[0].units != 0
+    desk.server.suspended = set()
+    desk.after_close(60, seconds=600)
+    assert desk.status.positions[0].units == 0
+
+
+def thin_desk(open_desk, quiet, **groups):
+    """On a venue that has no candle for the rows in `quiet`."""
+    desk = open_desk(venue=Upbit, start=False, **groups)
+    bars = desk.server.markets[PAIR]
+    kept = {name: np.delete(getattr(bars, name), quiet) for name in COLUMNS}
+    desk.server.markets[PAIR] = replace(bars, **kept)
+    desk.start()
+    desk.poll()
+    return desk, bars.close.tolist()
+
+
+def test_a_bar_without_a_trade_closes_by_the_clock(open_desk):
+    desk, closes = thin_desk(open_desk, [55, 56, 61, 62, 63])
+    for row in range(60, 65):
+        desk.after_close(row, seconds=-0.001)
+        desk.after_close(row)
+        assert len(desk.closes) - desk.closes.index(closes[60]) == row - 59
+        desk.after_close(row, seconds=900)
+    assert desk.closes[-11:] == [closes[row] for row in (54, 54, 54, 57, 58, 59, *[60] * 4, 64)]
+    assert desk.filled_after[:2] == [60, 61]
+    assert (desk.alerts.sent, "missing" in desk.notices) == ([], False)
+
+
+def test_candles_that_stop_while_trades_go_on_are_not_taken_for_quiet(open_desk):
+    desk, closes = thin_desk(open_desk, range(60, 100))
+    desk.server.last[PAIR] = closes[59] * 1.002
+    for row in (60, 61):
+        desk.after_close(row, seconds=90)
+    assert (desk.fills, desk.closes[-2:]) == ([], closes[58:60])
+    assert "stale" in desk.alerts.sent[0]
+
+
+def test_a_quiet_of_more_than_a_day_is_an_alert(open_desk):
+    desk, _ = thin_desk(open_desk, range(60, 100))
+    for row in (70, 80):
+        desk.after_close(row, seconds=90)
+    assert desk.status.health.feed_ok
+    desk.after_close(90, seconds=90)
+    assert not desk.status.health.feed_ok
+
+
+def test_quiet_bars_do_not_confirm_an_absurd_candle(open_desk):
+    desk, _ = thin_desk(open_desk, range(62, 66))
+    change(desk, 61, **every_price(10))
+    for row in (60, 65, 66):
+        desk.after_close(row)
+    assert max(desk.closes) < 2
+
+
+@pytest.mark.parametrize(
+    ("venue", "named", "other"),
+    [
+        (Kraken, "BTC/USDT", "BTC/USD"),
+        (Kraken, "BTC/USD", "BTC/USDT"),
+        (BinanceFutures, "BTC/USDT:USDT", "BTC/USDC:USDC"),
+    ],
+)
+def test_it_trades_the_pair_that_was_named(open_desk, venue, named, other):
+    bars = random_market(count=100).bars
+    dearer = replace(bars, **{name: 1.01 * getattr(bars, name) for name in COLUMNS[1:]})
+    desk = open_desk({named: bars, other: dearer}, venue, data={"instruments": [named]})
+    desk.after_close(60)
+    assert (desk.closes[-1], desk.filled_after) == (bars.close[60], [60])
+
+
+def test_a_stablecoin_as_the_base_converts_a_euro_account(open_desk):
+    bars = random_market(count=100).bars
+    rates = Bars.from_closes(bars.times, np.full(100, 0.9), HOUR)
+    groups = {"data": {"instruments": ["BTC/USD"]}, "account": {"currency": "EUR"}}
+    desk = open_desk({"BTC/USD": bars, "USDT/EUR": rates}, **groups)
+    for row in (60, 61):
+        desk.after_close(row)
+    (held,) = desk.status.positions
+    assert held.value == pytest.approx(held.units * held.close * 0.9)
+    assert held.units != 0
+    assert sum(path.endswith("AssetPairs") for path, _ in desk.server.requests) <= 2

@@ -1,4 +1,4 @@
-"""Loopback servers that answer the real ccxt clients as Kraken, Binance and Bitstamp do.
+"""Loopback servers that answer the real ccxt clients as Kraken, Binance and others do.
 
 with Kraken({"EUR/USD": bars}) as server:
     server.now = bars.times[100]        # bar 100 has just begun
@@ -9,6 +9,7 @@ with Kraken({"EUR/USD": bars}) as server:
 import json
 import threading
 from contextlib import suppress
+from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
@@ -182,6 +183,79 @@ class Binance(StandIn):
             "quoteAsset": quote,
             "filters": [],
         }
+
+
+class BinanceFutures(Binance):
+    """It lists only futures: for a symbol such as BTC/USDT:USDT, also one that has a date."""
+
+    exchange = "binanceusdm"
+
+    def answer(self, path, query):
+        name = path.removeprefix("/fapi/v1/")
+        if name == "depth":
+            symbols = {self._pair(symbol): symbol for symbol in self.markets}
+            bid, ask = self.quote(symbols[query["symbol"]])
+            return {"bids": [[str(bid), "1"]], "asks": [[str(ask), "1"]]}
+        reply = super().answer(f"/api/v3/{name}", query)
+        if name == "exchangeInfo":
+            dated = {"symbol": "DATED", "contractType": "NEXT_QUARTER", "deliveryDate": 2 * 10**12}
+            reply["symbols"] += [entry | dated for entry in reply["symbols"]]
+        elif name == "ticker/24hr":
+            del reply["bidPrice"], reply["askPrice"]
+        return reply
+
+    def _pair(self, symbol):
+        return super()._pair(symbol.partition(":")[0])
+
+    def _pair_entry(self, symbol):
+        pair, _, settlement = symbol.partition(":")
+        return super()._pair_entry(pair) | {"contractType": "PERPETUAL", "marginAsset": settlement}
+
+
+class Upbit(StandIn):
+    """No bid or ask in the ticker. `last[symbol]` is a trade that the candles do not show."""
+
+    exchange = "upbit"
+
+    def __init__(self, markets, now=None):
+        super().__init__(markets, now)
+        self.last = {}
+
+    def answer(self, path, query):
+        symbols = {"-".join(symbol.split("/")[::-1]): symbol for symbol in self.markets}
+        if path.endswith("market/all"):
+            return [{"market": pair} for pair in symbols]
+        symbol = symbols[pair := query.get("markets") or query["market"]]
+        bid, ask = self.quote(symbol)
+        if path.endswith("ticker"):
+            last = self.last.get(symbol, self.candles(symbol)[-1][4])
+            return [{"market": pair, "trade_price": last}]
+        if path.endswith("orderbook"):
+            best = {"bid_price": bid, "ask_price": ask, "bid_size": 1, "ask_size": 1}
+            return [{"market": pair, "orderbook_units": [best]}]
+        end = datetime.fromisoformat(query["to"]).timestamp()
+        rows = [row for row in self.candles(symbol) if row[0] < end][-int(query["count"]) :]
+        fields = ("opening_price", "high_price", "low_price", "trade_price")
+        return [
+            {"candle_date_time_utc": f"{datetime.fromtimestamp(start, UTC):%Y-%m-%dT%H:%M:%S}"}
+            | dict(zip((*fields, "candle_acc_trade_volume"), values, strict=True))
+            for start, *values in reversed(rows)
+        ]
+
+
+class Bitfinex(StandIn):
+    """Only its lists and its candles, of one pair."""
+
+    exchange = "bitfinex"
+
+    def answer(self, path, query):
+        (symbol,) = self.markets
+        if "pub:info:pair" in path:
+            return [[[symbol.replace("/", ""), [None, None, None, "1", "1000"]]], [], [], []]
+        if "/conf/" in path:
+            return [[] for _ in path.split(",")]
+        rows = self.candles(symbol, int(query["start"]) // 1000)[: int(query["limit"])]
+        return [[t * 1000, o, c, high, low, volume] for t, o, high, low, c, volume in rows]
 
 
 class Bitstamp(StandIn):

@@ -11,7 +11,7 @@ from backtests.clock import HOUR, MINUTE, iso
 from backtests.data.reader import read_bars
 from backtests.data.writing import write_bars
 from bot.venues import Retries, Venue
-from tests.bot.venues.stand_ins import Bitstamp, Kraken
+from tests.bot.venues.stand_ins import BinanceFutures, Bitstamp, Kraken
 from tests.support import random_market
 
 BARS = random_market(count=7500, start="2020-01-01").bars
@@ -166,3 +166,13 @@ def test_a_venue_that_repeats_old_candles_is_not_asked_once_a_candle(download):
         server.fail(*[{"data": {"ohlc": old}}] * 50, path="ohlc")
         assert download(server, FILE, "--from", "2020").json["bars"] == 1
     assert len(pages(server)) == 4
+
+
+@pytest.mark.parametrize("symbol", ["BTC/USDT:USDT", "XYZ-TSLA/USD1:USD1"])
+def test_the_future_that_a_refusal_offers_is_accepted(download, symbol):
+    with BinanceFutures({symbol: BARS[:50]}) as server:
+        if symbol.startswith("BTC"):
+            assert f"It has {symbol}." in download(server, "--instrument", "BTC/USD").err
+        for added in (50, 0):
+            done = download(server, "--instrument", symbol).json
+            assert (done["instrument"], done["added"]) == (symbol, added)

@@ -1,14 +1,15 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from backtests.clock import HOUR, MINUTE, SECOND
+from backtests.clock import DAY, HOUR, MINUTE, SECOND
 from backtests.data.bars import Bars
-from bot.venues import Retries, Venue, VenueError
+from bot.venues import Quote, Retries, Venue, VenueError
 from forecasting.errors import InputError
 from strategies.instruments.instrument import Instrument
-from tests.bot.venues.stand_ins import Bitstamp, Kraken
+from tests.bot.venues.stand_ins import Binance, Bitfinex, Bitstamp, Kraken, Upbit
 from tests.support import random_market
 
 BARS = random_market(count=3500).bars
@@ -141,3 +142,99 @@ def test_recorded_kraken_replies(real_data):
         bars = venue.candles("BTC/USD", MINUTE)
         assert (len(bars), bars.times[-1]) == (720, 1762820160 * SECOND)
         assert venue.quote("BTC/USD").ask == 105944.3
+
+
+def test_a_pair_that_is_listed_later_is_found():
+    with Kraken({"EUR/USD": BARS}) as server:
+        venue = server.venue()
+        venue.symbol(EURUSD)
+        server.markets["GBP/USD"] = BARS
+        server.now += HOUR
+        assert venue.symbol("GBP/USD") == "GBP/USD"
+
+
+def test_a_miss_does_not_load_a_fresh_list_again(monkeypatch):
+    monkeypatch.setattr("bot.venues.venue.time", SimpleNamespace(monotonic=lambda: 0.0))
+    with Kraken({"EUR/USD": BARS}) as server:
+        venue = server.venue()
+        for _ in range(3):
+            with pytest.raises(InputError):
+                venue.symbol("GBP/USD")
+    assert sum(path.endswith("AssetPairs") for path, _ in server.requests) == 1
+
+
+@pytest.mark.parametrize("kind", [Kraken, Binance])
+def test_a_suspended_pair_keeps_its_name_and_is_quoted_once_it_trades(kind):
+    with kind({"BTC/USD": BARS, "BTC/USDT": BARS}) as server:
+        server.suspended, venue = {"BTC/USD"}, server.venue()
+        assert venue.symbol(Instrument("BTC", "USD")) == "BTC/USD"
+        with pytest.raises(VenueError, match="suspended trading in BTC/USD"):
+            venue.quote("BTC/USD")
+        server.suspended, server.now = set(), server.now + HOUR
+        assert venue.quote("BTC/USD").mid == pytest.approx(BARS.close[-1])
+
+
+def test_a_pair_that_stopped_trading_long_ago_is_not_listed():
+    with Binance({"BTC/USDT": BARS, "GBP/USDT": BARS[:9]}) as server:
+        server.suspended = {"GBP/USDT"}
+        with pytest.raises(InputError, match=r"does not list GBP/USD\.$"):
+            server.venue().symbol("GBP/USD")
+
+
+def test_a_stand_in_is_kept_when_the_list_changes():
+    with Kraken({"BTC/USDT": BARS}) as server:
+        venue, bitcoin = server.venue(), Instrument("BTC", "USD")
+        assert venue.symbol(bitcoin) == "BTC/USDT"
+        server.markets |= {"BTC/USD": BARS, "EUR/USD": BARS}
+        server.now += HOUR
+        assert (venue.symbol(EURUSD), venue.symbol(bitcoin)) == ("EUR/USD", "BTC/USDT")
+
+
+def test_a_stablecoin_stands_for_the_dollar_on_either_side_but_never_on_both():
+    with Kraken({"USDT/EUR": BARS, "USDC/USDT": BARS}) as server:
+        assert server.venue().symbol(Instrument("USD", "EUR")) == "USDT/EUR"
+        with pytest.raises(InputError, match="does not list USDT/USD"):
+            server.venue().symbol(Instrument("USDT", "USD"))
+
+
+@pytest.mark.parametrize("has_ticker", [True, False])
+def test_the_order_book_gives_the_quote_that_the_ticker_lacks(has_ticker):
+    with Upbit({"BTC/USDT": BARS}) as server:
+        server.quotes["BTC/USDT"], venue = (1.1, 1.2), server.venue()
+        venue._client.has["fetchTicker"] = has_ticker
+        assert venue.quote("BTC/USDT") == Quote(1.1, 1.2)
+
+
+def test_a_venue_with_neither_is_refused_at_the_start():
+    with Upbit({"BTC/USDT": BARS}) as server:
+        venue = server.venue()
+        venue._client.has["fetchOrderBook"] = False
+        with pytest.raises(InputError, match="upbit gives no bid and ask"):
+            venue.terms(Instrument("BTC", "USDT"))
+
+
+@pytest.mark.parametrize(("exchange", "days"), [("kraken", 14), ("bitstamp", 7)])
+def test_a_candle_that_is_not_as_long_as_its_name_is_refused(server, exchange, days):
+    venue = Venue(exchange, server.url)
+    assert venue.timeframe_key(DAY) == "1d"
+    with pytest.raises(InputError, match=rf"has no \w+ candles(?!.* {days // 7}w)"):
+        venue.timeframe_key(days * DAY)
+
+
+def test_bitfinex_is_read_at_its_own_pace_and_page(monkeypatch):
+    bars, waits = Bars.from_closes(np.arange(1, 25_001) * MINUTE, np.ones(25_000), MINUTE), []
+    monkeypatch.setattr("bot.venues.venue.time", SimpleNamespace(monotonic=lambda: sum(waits)))
+    with Bitfinex({"BTC/USD": bars}) as server:
+        venue = server.venue(retries=Retries(sleep=waits.append), rate_limit=True)
+        venue._client.rateLimit = 0
+        assert len(venue.candles("BTC/USD", MINUTE, MINUTE)) == 25_000
+    assert [wait >= 60 / 30 for wait in waits] == [True, True]
+
+
+def test_prices_can_come_from_the_test_network():
+    with Binance({"BTC/USDT": BARS}) as server:
+        venue = server.venue(test_network=True, spot_only=True)
+        assert venue.candles("BTC/USD", HOUR, BARS.times[0]).close.tolist() == BARS.close.tolist()
+        assert all(path.startswith("/api/v3/") for path, _ in server.requests)
+        with pytest.raises(InputError, match="kraken has no test network"):
+            Venue("kraken", server.url, test_network=True)
