@@ -79,11 +79,15 @@ class Ended:
 
 @dataclass(frozen=True)
 class Cashflow:
-    """A change in the balance with no fill in our instruments: a swap in `k`, or anything else."""
+    """A change in the balance with no fill in our instruments: a swap in `k`, or anything else.
+
+    One that `is_swap` and has no `k` is of instruments that the venue did not name.
+    """
 
     amount: float
     text: str
     k: int | None = None
+    is_swap: bool = False
 
 
 Event = Accepted | Traded | Ended | Cashflow
@@ -143,6 +147,8 @@ class ExecutionClient(Protocol):
     venue: LiveVenue
     is_spot: bool
     sync_seconds: float
+
+    def close(self) -> None: ...
 
     def account(self, instruments: Sequence[Instrument]) -> AccountInfo:
         """Confirm that the key can trade these, and use them from now on. Sends no order."""

@@ -1,16 +1,16 @@
-"""What the commands of a paper account share."""
+"""What the commands of a running account share, on paper or at a venue."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
     from bot.store.reader import Reader
 
-PANEL = "Paper trading"
+PANEL = "Paper and live trading"
 DEFAULT_DATABASE = "paper.db"
 
 Database = Annotated[
@@ -22,6 +22,39 @@ Database = Annotated[
         help="The account's database: a file, sqlite:///FILE or postgresql://USER@HOST/NAME.",
     ),
 ]
+AlertUrls = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--alert",
+        metavar="URL",
+        envvar="ENTROPIP_ALERTS",
+        help="An apprise address for alerts; repeat for several.",
+    ),
+]
+_REQUEST_SECONDS = 10.0
+
+
+def feed_option(flag: str, metavar: str, text: str, **more: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Feed", **more)
+
+
+ApiUrl = Annotated[
+    str | None, feed_option("--api-url", "URL", "Another address for the exchange's API.")
+]
+Poll = Annotated[float, feed_option("--poll", "SECONDS", "How often to ask it.", min=0.01, max=60)]
+
+
+def polling_options(api_url: str | None, poll: float) -> dict[str, Any]:
+    """For a venue that is asked again at every poll, so that each request gives up early."""
+    from bot.loopback import is_loopback_url
+    from bot.venues import Retries
+
+    return {
+        "retries": Retries(attempts=3, first_wait=min(poll, 1.0)),
+        "timeout": _REQUEST_SECONDS,
+        # At the venue's pace, a request a second, a simulator's quick bars would all be missed.
+        "rate_limit": not is_loopback_url(api_url or ""),
+    }
 
 
 @contextmanager

@@ -23,11 +23,13 @@ _KINDS = {logging.INFO: "info", logging.WARNING: "warning", logging.ERROR: "fail
 class Alerts:
     """`notices` are pairs of level and text that wait to be stored for the dashboard.
 
-    Sending happens in a thread, so that a slow service never delays a trade.
+    Sending happens in a thread, so that a slow service never delays a trade. What is sent begins
+    with the `label`.
     """
 
     def __init__(self, urls: Sequence[str] = ()) -> None:
         self.notices: deque[tuple[str, str]] = deque(maxlen=_BACKLOG)
+        self.label = ""
         self._faults: dict[str, str] = {}
         self._sent_at: dict[str, float] = {}
         self._announced: set[str] = set()
@@ -81,7 +83,7 @@ class Alerts:
     def _send(self, level: int, text: str) -> None:
         if self._sender is not None:
             with suppress(queue.Full):
-                self._outbox.put_nowait((level, text))
+                self._outbox.put_nowait((level, self.label + text))
 
     def _deliver(self, services: Any) -> None:
         while (message := self._outbox.get()) is not None:

@@ -16,7 +16,6 @@ from bot.daemon.models import RunningModel
 from bot.store.documents import Profile, State
 from bot.store.queries import Queries
 from bot.store.rows import Entry, Row, packed
-from strategies.broker import Report
 from strategies.guards import EXPLANATIONS
 from strategies.targets import Stakes
 from strategies.trader import Trader
@@ -28,9 +27,6 @@ Decision = tuple[float, float, list[Row]]
 class Decider(Protocol):
     def learn(self, history: History, entry: Entry) -> None:
         """Read bars on which nothing is decided."""
-
-    def hear(self, report: Report, placed: Sequence[tuple[int, int, float]] = ()) -> None:
-        """Of a broker's report, and of orders that a command has `placed`."""
 
     def close(self, closing: Closing, entry: Entry) -> Decision:
         """Take the trader through the close, which leaves any new orders in its blotter."""
@@ -59,9 +55,6 @@ class RuleDecider:
         self._remember(history)
         self._models[history.k].learn(history.series, entry)
         self._trader.age(history.k, len(history.bars))
-
-    def hear(self, report: Report, placed: Sequence[tuple[int, int, float]] = ()) -> None:
-        """A rule has no state."""
 
     def close(self, closing: Closing, entry: Entry) -> Decision:
         trader, state = self._trader, self._state

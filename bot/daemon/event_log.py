@@ -37,8 +37,9 @@ def logging_to_stderr(*, every_bar: bool) -> Iterator[None]:
 def greeting(profile: Profile, state: State, database: str) -> str:
     source = f"live from {profile.feed}" if profile.is_live else "replayed"
     since = "A new account" if state.closed is None else f"Going on after {iso(state.closed)}"
+    kind = f"Trading {profile.money.upper()} MONEY in" if profile.venue else "Paper trading"
     return (
-        f"Paper trading {', '.join(profile.names)} on {timeframe_name(profile.timeframe)} bars, "
+        f"{kind} {', '.join(profile.names)} on {timeframe_name(profile.timeframe)} bars, "
         f"{source}. {since}, in {database}."
     )
 

@@ -1,4 +1,4 @@
-"""A paper account as a backtest's `Result`, so that it gets the same files and report."""
+"""An account as a backtest's `Result`, so that it gets the same files and report."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -31,6 +31,10 @@ from strategies.rules.rule import Signals
 _LIVE = (
     "This is a paper account on live prices. Orders filled at the venue's bid or ask just after "
     "the close, not at the next bar's open; their price is the middle, and the rest is a cost."
+)
+_AT_VENUE = (
+    "These are the fills, fees and swaps of an account at {}, with {} money. A fill's price is "
+    "the middle, and half the spread is a cost. Deposits and withdrawals are left out."
 )
 _STEERED = "The account obeyed pause, resume or flatten, so some signals may not have been taken."
 _UNVALUED = "The latest orders filled after the last close, so equity and costs leave them out."
@@ -66,7 +70,8 @@ def paper_result(reader: Reader) -> Result:
     trading = stored_trading(closes, filled, state, list(forecasts))
     trading = replace(trading, stop=trader.stop, notes=tuple(trader.notes()))
     remarks = {
-        _LIVE: profile.is_live,
+        _LIVE: profile.is_live and not profile.venue,
+        _AT_VENUE.format(profile.feed, profile.money): profile.venue,
         _STEERED: steered,
         _UNVALUED: (trading.fills["step"] == len(times)).any(),
         _UNSHARED: profile.migrated_at is not None,
@@ -79,7 +84,8 @@ def paper_result(reader: Reader) -> Result:
         if not profile.code
     )
     replay = Replay.of(traded, quotes, times, notes)
-    return Result(settings, "paper", replay, signals, trading, diagnostics)
+    engine = profile.money if profile.venue else "paper"
+    return Result(settings, engine, replay, signals, trading, diagnostics)
 
 
 def _costs(settings: Settings, profile: Profile, bars: Sequence[Bars]) -> list[CostModel]:

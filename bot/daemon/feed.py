@@ -1,13 +1,15 @@
 """What a source of bars tells the daemon. Only this differs between a replay and live prices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from backtests.costs.model import CostModel
 from backtests.data.bars import Bars, Market
 from backtests.simulation.quotes import Quotes
+from bot.brokers.interface import Activity
 from bot.store.documents import Profile, State
+from bot.venues import Quote
 from forecasting.arrays import Records
 from forecasting.series import Series
 from strategies.trader import Trader
@@ -71,7 +73,31 @@ class Quoting:
     prices: Sequence[Prices]
 
 
-Event = Learning | Closing | Quoting
+@dataclass(frozen=True, eq=False)
+class Reporting:
+    """What a venue has told of the account, by a look-up that `began` at this machine's time."""
+
+    activity: Activity
+    now: int
+    began: float
+
+
+@dataclass(frozen=True, eq=False)
+class Dealing:
+    """The books are up to date, so orders may go to the venue at these quotes."""
+
+    quotes: Mapping[int, Quote]
+    now: int
+
+
+@dataclass(frozen=True)
+class Adopting:
+    """The user hands over what is foreign in instrument `k`."""
+
+    k: int
+
+
+Event = Learning | Closing | Quoting | Reporting | Dealing | Adopting
 
 
 @dataclass(frozen=True)

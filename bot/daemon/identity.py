@@ -9,7 +9,7 @@ from typing import Any
 from backtests.data.timeframes import timeframe_name
 from backtests.own_strategy import OwnStrategy
 from backtests.settings import CODE_KEYS, FORMER_MEANINGS, Settings
-from bot.store.documents import Profile
+from bot.store.documents import Money, Profile
 from forecasting.errors import InputError
 
 _UNSET = "not set"
@@ -35,8 +35,28 @@ def continued(settings: Settings, stored: Profile | None) -> Settings:
     return settings
 
 
+def as_opened(settings: Settings, profile: Profile) -> Settings:
+    """At a venue, with the capital and the currency that the account had, unless they are set."""
+    unset = {"capital", "currency"} - settings.account.model_fields_set if profile.venue else ()
+    own = {name: profile.settings["account"][name] for name in unset}
+    return replace(settings, account=settings.account.model_copy(update=own)) if own else settings
+
+
+def require_same_money(stored: Profile, feed: str, money: Money) -> None:
+    if stored.money != money or (stored.venue and stored.feed != feed):
+        raise InputError(
+            f"This database holds an account of {_kind(stored.money, stored.feed)}, and this "
+            f"command is for {_kind(money, feed)}. One database is one account: give another --db."
+        )
+
+
+def _kind(money: Money, feed: str) -> str:
+    return f"{money} money{f' at {feed}' * (money != 'simulated')}"
+
+
 def require_same(stored: Profile, wanted: Profile, database: str) -> None:
     """Raise with each setting that differs."""
+    require_same_money(stored, wanted.feed, wanted.money)
     before, now = _identity(stored), _identity(wanted)
     if stored.migrated_at is not None:
         before, now = _in_dollars(before), _in_dollars(now)

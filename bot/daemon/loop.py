@@ -5,11 +5,12 @@ import time
 from contextlib import suppress
 
 from backtests.settings import Settings
+from bot.brokers.interface import ExecutionClient
 from bot.daemon import event_log
 from bot.daemon.account import Account, first_state
 from bot.daemon.alerts import Alerts
 from bot.daemon.feed import Event, Feed
-from bot.daemon.identity import require_same
+from bot.daemon.identity import as_opened, require_same
 from bot.daemon.stopping import Stop, Stopped
 from bot.store.address import Address, StoreError
 from bot.store.documents import Heartbeat, Phase, Profile
@@ -34,7 +35,10 @@ _OBEYED = {
 
 
 class Daemon:
-    """Nothing counts until it is committed, so a kill at any moment loses no bar."""
+    """Nothing counts until it is committed, so a kill at any moment loses no bar.
+
+    With a `client`, the orders go to its venue, and the feed must report on them.
+    """
 
     def __init__(
         self,
@@ -43,7 +47,9 @@ class Daemon:
         address: Address,
         alerts: Alerts | None = None,
         stop: Stop | None = None,
+        client: ExecutionClient | None = None,
     ) -> None:
+        self._client = client
         self._settings, self._feed, self._address = settings, feed, address
         self._alerts, self._stop = alerts or Alerts(), stop or Stop()
         self._opened = False
@@ -114,8 +120,10 @@ class Daemon:
         if stored not in (None, profile):
             store.describe(profile)
         with store.reading() as queries:
-            markets = self._feed.markets()
-            self._account = Account(self._settings, profile, costs, markets, state, queries)
+            known = (as_opened(self._settings, profile), profile, costs, self._feed.markets())
+            self._account = Account(*known, state, queries, self._client)
+        if profile.venue is not None:
+            self._alerts.label = f"{profile.money.upper()} MONEY at {profile.feed}. "
         if not self._opened:
             for text in (*profile.notes, event_log.greeting(profile, state, str(self._address))):
                 self._alerts.note(text)
@@ -166,7 +174,9 @@ class Daemon:
 
     def _commit(self, entry: Entry) -> None:
         self._store.commit(entry, self._account.state())
-        self._account.orders.send()
+        self._account.send()
+        for topic, text in entry.alerts:
+            self._alerts.occasional(topic or text, text)
 
     def _idle(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
@@ -186,7 +196,8 @@ class Daemon:
             entry = Entry(commands=[command.id])
             self._account.obey(command.name, entry)
             self._commit(entry)
-            self._alerts.alert(_OBEYED[command.name], logging.INFO)
+            if command.name in _OBEYED:
+                self._alerts.alert(_OBEYED[command.name], logging.INFO)
         news = self._alerts.notices or (self._feed.trouble, self._feed.errors) != self._reported
         if news or now - self._beaten >= _HEARTBEAT_SECONDS:
             self._beat()

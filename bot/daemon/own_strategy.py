@@ -22,10 +22,9 @@ from bot.store.documents import Profile, State
 from bot.store.queries import Queries
 from bot.store.rows import Entry
 from forecasting.errors import InputError
-from strategies.broker import Report
 from strategies.guards import EXPLANATIONS, Reason
-from strategies.orders.order import OrderStatus, OrderType
-from strategies.orders.requests import Execution, News, Placement, Request, execution_of
+from strategies.orders.order import OrderType
+from strategies.orders.requests import Execution, News, Placement, Request
 from strategies.targets import Stakes
 from strategies.trader import Trader
 
@@ -84,18 +83,6 @@ class StrategyDecider:
     def learn(self, history: History, entry: Entry) -> None:
         self._runner.extend(history.k, history.bars)
 
-    def hear(self, report: Report, placed: Sequence[tuple[int, int, float]] = ()) -> None:
-        followed, fills, ended = self._state.news
-        followed += placed
-        for fill in report.fills:
-            fee = fill.commission + fill.slippage
-            fills.append(
-                execution_of(fill.order_id, fill.units, fill.price, fill.spread, fee, fill.rate)
-            )
-        ended += [
-            (one.id, int(one.status)) for one in report.orders if one.status > OrderStatus.FILLED
-        ]
-
     def close(self, closing: Closing, entry: Entry) -> Decision:
         trader, state, runner = self._trader, self._state, self._runner
         self._start()
@@ -104,7 +91,7 @@ class StrategyDecider:
         nothing = Stakes(*np.zeros((3, 1, len(state.tracks))))
         self.equity, paid = trader.on_close(closing.panel, nothing, 0, state.steps, closing.time)
         trader.blotter.prune()
-        self.hear(Report(), trader.close_out_if_stopped(state.steps, closing.time))
+        state.news[0].extend(trader.close_out_if_stopped(state.steps, closing.time))
         news, state.news = state.news, ([], [], [])
         self._rates = trader.portfolio.positions["rate"].tolist()
         self._time, self._calls = closing.time, []

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from backtests.clock import SECOND, iso
 from backtests.data.timeframes import timeframe_name
 from backtests.diagnostics import COVERAGES
-from bot.store.documents import Heartbeat, Profile, State
+from bot.daemon.venue_status import BrokerStatus, WorkingOrder, broker_status, working_orders
+from bot.store.documents import Heartbeat, Money, Profile, State
 from bot.store.queries import Queries, times_of
 from bot.store.reader import NoAccount, Reader
 from strategies.guards import EXPLANATIONS, Reason
@@ -66,7 +67,10 @@ class Position:
 
 @dataclass(frozen=True)
 class Status:
-    """`equity` and `costs` are those of the last close. `orders` counts those filled."""
+    """`equity` and `costs` are those of the last close. `orders` counts those filled.
+
+    `money` is simulated, practice or real. Only the last two have a `broker`.
+    """
 
     feed: str
     timeframe: str
@@ -84,6 +88,9 @@ class Status:
     halted: str
     health: Health
     positions: list[Position]
+    money: Money
+    working_orders: list[WorkingOrder]
+    broker: BrokerStatus | None
 
 
 def read_status(reader: Reader, queries: Queries) -> Status:
@@ -92,7 +99,8 @@ def read_status(reader: Reader, queries: Queries) -> Status:
         raise NoAccount(reader.address)
     state, terms = queries.state(), profile.settings["account"]
     totals, capital = state.account.get("ledger", {}), terms["capital"]
-    orders = [one for one in queries.working_orders() if one.status < OrderStatus.PENDING_CANCEL]
+    working, books = queries.working_orders(), state.books
+    orders = [one for one in working if one.status < OrderStatus.PENDING_CANCEL]
     equity = totals.get("equity", capital)
     return Status(
         feed=profile.feed,
@@ -101,7 +109,7 @@ def read_status(reader: Reader, queries: Queries) -> Status:
         decimals=decimals(terms["currency"]),
         capital=capital,
         equity=equity,
-        net_profit=equity - capital,
+        net_profit=equity - capital - (books.transfers if books else 0.0),
         costs=sum(state.costs.values()),
         drawdown=max(0.0, 1 - equity / totals.get("peak", capital)),
         bars=state.steps,
@@ -114,6 +122,9 @@ def read_status(reader: Reader, queries: Queries) -> Status:
             _position(profile, state, k, queries.last_forecast(k), orders)
             for k in range(len(state.tracks))
         ],
+        money=profile.money,
+        working_orders=working_orders(profile, books, working),
+        broker=broker_status(profile, books) if books else None,
     )
 
 

@@ -11,9 +11,11 @@ from pydantic import BaseModel, Field, ValidationError
 from forecasting.errors import InputError
 
 FORMAT = 1
-REPLAY = "replay"
+REPLAY, ELSEWHERE = "replay", "elsewhere"
 
-Command = Literal["pause", "resume", "flatten"]
+# pause, resume, flatten, or adopt with an instrument's place after a space.
+Command = str
+Money = Literal["simulated", "practice", "real"]
 TicketKind = Literal["market", "limit", "stop", "stop_loss", "take_profit", "trailing_stop"]
 Phase = Literal["running", "stopped", "finished", "failed"]
 
@@ -51,6 +53,33 @@ class Listing(BaseModel):
     swaps: dict[str, float] = Field(default_factory=dict)
 
 
+class Limits(BaseModel):
+    """`max_order` is in the account's currency, and None stands for a default."""
+
+    max_order: float | None = None
+    orders_a_minute: int = 30
+    slippage_bp: float | None = None
+
+
+class VenueAccount(BaseModel):
+    """The account at a venue that gets the orders.
+
+    Args:
+        api_url: A loopback address in place of the venue's, or `ELSEWHERE` for any other. A key
+            is never sent to a far address on the database's word.
+        balance: At the opening. What it has beyond `account.capital` is not traded.
+        cursor: Where the venue's history ended then.
+    """
+
+    id: str
+    money: Money
+    is_spot: bool
+    api_url: str | None = None
+    balance: float
+    cursor: str
+    limits: Limits = Field(default_factory=Limits)
+
+
 class Profile(Document):
     """`feed` is an exchange's name or `REPLAY`, and `settings` the tables of a settings file.
 
@@ -67,6 +96,11 @@ class Profile(Document):
     migrated_at: int | None = None
     notes: list[str] = Field(default_factory=list)
     code: str = ""
+    venue: VenueAccount | None = None
+
+    @property
+    def money(self) -> Money:
+        return self.venue.money if self.venue else "simulated"
 
     @property
     def is_live(self) -> bool:
@@ -111,7 +145,9 @@ class Ticket(BaseModel):
         venue_id: Empty until the venue is known to have it.
         time: The venue's time when it was first sent.
         resend_at: This machine's time, in seconds, after which no request for it can still be on
-            its way. None once the venue has answered that it has it.
+            its way.
+        is_answered: The venue has replied that it took the request.
+        refusal: Why the venue turned the request down, if it did.
     """
 
     id: str
@@ -126,10 +162,82 @@ class Ticket(BaseModel):
     parent: str = ""
     venue_id: str = ""
     time: int = 0
-    resend_at: float | None = None
+    resend_at: float = 0.0
+    is_answered: bool = False
+    refusal: str = ""
     filled: float = 0.0
     is_withdrawn: bool = False
     memo: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def is_unconfirmed(self) -> bool:
+        """Whether a request for it may have gone out that the venue's history does not show."""
+        return not (self.venue_id or self.parent)
+
+
+class Beside(BaseModel):
+    """What the venue holds in an instrument, beside our position.
+
+    Args:
+        long: Units that we did not buy, `short` those that we did not sell, and `price` their
+            average entry. They pause the instrument, as the `orders` that are not ours do.
+        kept: On a spot account, the coins that it had before.
+        dust: Our coins that were too few to sell. They join the next purchase.
+        nominal: Our position as it would be if no fee had been taken from it.
+        held: All the units that the venue last showed.
+        sent: The venue's times of our orders in the last minute.
+    """
+
+    long: float = 0.0
+    short: float = 0.0
+    price: float = 0.0
+    orders: list[str] = Field(default_factory=list)
+    kept: float = 0.0
+    dust: float = 0.0
+    nominal: float = 0.0
+    held: float = 0.0
+    sent: list[int] = Field(default_factory=list)
+
+    @property
+    def is_foreign(self) -> bool:
+        return bool(self.long or self.short or self.orders)
+
+
+class Rejection(BaseModel):
+    time: int
+    k: int
+    units: float
+    reason: str
+
+
+class Books(BaseModel):
+    """How far a venue's history has been booked, and what is under way there.
+
+    Args:
+        balance: What the venue's should be by our books. `venue_balance` is what it last said, at
+            this machine's time `compared_at`.
+        reserve: The part of the balance that is not traded.
+        transfers: All that has changed the equity without being profit, as a deposit does.
+        requests: Counts the orders and cancellations, and `rejections` the refusals. `rejected`
+            are the last few of those.
+        is_in_doubt: The last snapshot did not match, and the next is awaited.
+        is_flattening: From `flatten` until the venue shows that nothing of ours is left.
+    """
+
+    cursor: str
+    balance: float
+    reserve: float
+    besides: list[Beside]
+    venue_balance: float | None = None
+    compared_at: int = 0
+    margin_used: float = 0.0
+    transfers: float = 0.0
+    tickets: list[Ticket] = Field(default_factory=list)
+    requests: int = 0
+    rejections: int = 0
+    rejected: list[Rejection] = Field(default_factory=list)
+    is_in_doubt: bool = False
+    is_flattening: bool = False
 
 
 class State(Document):
@@ -146,6 +254,7 @@ class State(Document):
     account: dict[str, Any] = Field(default_factory=dict)
     costs: dict[str, float] = Field(default_factory=dict)
     news: tuple[list[Any], list[Any], list[Any]] = Field(default_factory=lambda: ([], [], []))
+    books: Books | None = None
 
 
 class Heartbeat(Document):

@@ -109,6 +109,11 @@ class Queries:
     def working_orders(self) -> list[Order]:
         return [order_of(row._asdict()) for row in self._all(_WORKING)]
 
+    def filled_orders(self) -> list[Order]:
+        """Those that have filled, if only in part."""
+        query = select(tables.orders).where(tables.orders.c.filled != 0)
+        return [order_of(row._asdict()) for row in self._all(query)]
+
     def fills(self, newest: int | None = None) -> Sequence[Any]:
         """With their orders' causes: all in order, or else the `newest` few, latest first."""
         table, orders = tables.fills, tables.orders

@@ -20,7 +20,7 @@ from forecasting.errors import InputError
 class NoAccount(InputError):
     def __init__(self, address: Address) -> None:
         super().__init__(
-            f"There is no paper account in {address} yet. Start one with entropip paper, "
+            f"There is no paper account in {address} yet. Start one with entropip paper or trade, "
             "or give another --db."
         )
 

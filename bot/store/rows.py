@@ -23,6 +23,7 @@ class Entry:
     """What a bar adds to the tables of the same names.
 
     `order_changes` are later states of stored orders, and `commands` the ids of those done.
+    `alerts`, each with its topic, go out once all this is stored.
     """
 
     bars: list[Row] = field(default_factory=list)
@@ -34,6 +35,7 @@ class Entry:
     journal: list[Row] = field(default_factory=list)
     checkpoints: list[Row] = field(default_factory=list)
     commands: list[int] = field(default_factory=list)
+    alerts: list[tuple[str, str]] = field(default_factory=list)
 
 
 def packed(values: Floats) -> bytes:

@@ -1,6 +1,5 @@
-"""OANDA's prices, by its v20 interface on a practice account. Only GET requests are made."""
+"""OANDA's prices, by its v20 interface. Only GET requests are made."""
 
-import os
 import re
 import time
 from collections.abc import Callable, Iterator
@@ -16,25 +15,20 @@ from backtests.data.bars import Bars
 from backtests.data.options import DayEnd
 from backtests.data.timeframes import timeframe_name
 from backtests.progress import Progress, silent
-from bot.loopback import is_loopback_url
-from bot.venues.addresses import redirected
 from bot.venues.candles import MILLISECOND, to_bars
 from bot.venues.interface import Quote, Terms
 from bot.venues.oanda_replies import candle_rows, quote_of, terms_of, time_of
+from bot.venues.oanda_session import OandaSession
 from bot.venues.quirks import Quirks
 from bot.venues.retries import BadReply, NotListed, Retries, VenueError
-from bot.venues.web import Reply, Web
+from bot.venues.web import Reply
 from forecasting.arrays import Floats
-from forecasting.errors import InputError, hint, printable
+from forecasting.errors import InputError, hint
 from strategies.instruments.instrument import Instrument
 
 T = TypeVar("T")
 
-TOKEN, ACCOUNT = "ENTROPIP_OANDA_TOKEN", "ENTROPIP_OANDA_ACCOUNT"
-_PRACTICE = "https://api-fxpractice.oanda.com"
-_ACCOUNTS = "/v3/accounts"
-# It allows 120 requests a second.
-_PACE = 0.02
+_QUOTE_SECONDS = 0.25
 _GRANULARITIES = {
     **{n * SECOND: f"S{n}" for n in (5, 10, 15, 30)},
     **{n * MINUTE: f"M{n}" for n in (1, 2, 4, 5, 10, 15, 30)},
@@ -44,7 +38,7 @@ _GRANULARITIES = {
 
 
 class Oanda:
-    """A `LiveVenue`. The key comes from the environment, and goes nowhere but into a header."""
+    """A `LiveVenue`, on a practice account unless it is for `real_money`."""
 
     name = "oanda"
     quirks = Quirks(5000, has_sides=True, has_sessions=True, warm_up=20_000)
@@ -58,18 +52,18 @@ class Oanda:
         timeout: float = 30.0,
         rate_limit: bool = True,
         clock: Callable[[], int] = time.time_ns,
+        real_money: bool = False,
     ) -> None:
-        self._base = redirected(_PRACTICE, api_url).removesuffix("/v3")
-        self._token, self._day_end, self.clock = _token(), day_end, clock
-        if not self._base.startswith("https:") and not is_loopback_url(self._base):
-            raise InputError("--api-url must be https, or the key would travel in the clear.")
-        headers = {"Authorization": f"Bearer {self._token}", "Accept-Datetime-Format": "RFC3339"}
-        self._told, self._was_accepted = NEVER, False
-        pace, is_own = _PACE * rate_limit, api_url is None
-        self._web = Web(self.name, retries, timeout, pace, is_own_address=is_own, headers=headers)
+        self.session = OandaSession(
+            api_url, retries, timeout, rate_limit=rate_limit, real_money=real_money
+        )
+        self._day_end, self.clock, self._told = day_end, clock, NEVER
+        self._watched: dict[str, None] = {}
+        self._unused: dict[str, Any] = {}
+        self._quoted_at = 0.0
 
     def close(self) -> None:
-        self._web.close()
+        self.session.close()
 
     def symbol(self, instrument: Instrument | str) -> str:
         return str(self._find(instrument)[0])
@@ -83,7 +77,7 @@ class Oanda:
 
     def terms(self, instrument: Instrument) -> Terms:
         try:
-            return terms_of(self._find(instrument)[1], instrument)
+            return terms_of(self.listing(instrument), instrument)
         except (LookupError, TypeError, ValueError, ArithmeticError):
             raise VenueError(f"oanda's terms for {instrument} are not in the usual form.") from None
 
@@ -98,17 +92,28 @@ class Oanda:
             return self.clock()
 
         any_name = next(iter(self._listed.values()))["name"]
-        self._told = self._get(f"{self._account}/pricing", {"instruments": any_name}, read)
+        self._told = self._of_account("pricing", {"instruments": any_name}, read)
+        self._unused = {}
         return self._told
 
     def quote(self, instrument: Instrument | str) -> Quote:
-        name = self._find(instrument)[1]["name"]
+        """One request brings the price of every instrument so far quoted, each for one use."""
+        name = self.listing(instrument)["name"]
+        self._watched[name] = None
 
         def read(reply: Reply) -> Quote:
-            (price,) = (one for one in reply.json()["prices"] if one["instrument"] == name)
-            return quote_of(price)
+            self._unused = {one["instrument"]: one for one in reply.json()["prices"]}
+            self._quoted_at = time.monotonic()
+            return quote_of(self._unused.pop(name))
 
-        return self._get(f"{self._account}/pricing", {"instruments": name}, read)
+        if name in self._unused and time.monotonic() - self._quoted_at < _QUOTE_SECONDS:
+            with suppress(BadReply, LookupError, TypeError, ValueError):
+                return quote_of(self._unused.pop(name))
+        return self._of_account("pricing", {"instruments": ",".join(self._watched)}, read)
+
+    def listing(self, instrument: Instrument | str) -> dict[str, Any]:
+        """What the account's list of instruments says of it."""
+        return self._find(instrument)[1]
 
     def candles(
         self,
@@ -157,7 +162,7 @@ class Oanda:
         running: range = range(0),
     ) -> Iterator[Floats]:
         def page(**query: Any) -> tuple[Floats, bool]:
-            return self._page(self._find(instrument)[1]["name"], timeframe, query, running)
+            return self._page(self.listing(instrument)["name"], timeframe, query, running)
 
         count, last = self.quirks.page, np.inf if until is None else until // MILLISECOND
         if since is None:
@@ -197,7 +202,9 @@ class Oanda:
         query |= {"price": "BA", "granularity": self.timeframe_key(timeframe)}
         query |= {"dailyAlignment": hour, "alignmentTimezone": zone}
         path = f"/v3/instruments/{name}/candles"
-        return self._get(path, query, lambda reply: candle_rows(reply.json()["candles"], running))
+        return self.session.get(
+            path, query, lambda reply: candle_rows(reply.json()["candles"], running)
+        )
 
     def _find(self, instrument: Instrument | str) -> tuple[Instrument, dict[str, Any]]:
         wanted = Instrument.parse(instrument) if isinstance(instrument, str) else instrument
@@ -219,53 +226,7 @@ class Oanda:
                 raise BadReply("the list of instruments is empty")
             return found
 
-        return self._get(f"{self._account}/instruments", {}, read)
+        return self._of_account("instruments", {}, read)
 
-    @cached_property
-    def _account(self) -> str:
-        """The path of the one that the environment names, or else of the key's only one."""
-        ids = [os.environ.get(ACCOUNT, "").strip()]
-        if not ids[0]:
-            ids = self._get(_ACCOUNTS, {}, lambda r: [a["id"] for a in r.json()["accounts"]])
-        if len(ids) != 1:
-            shown = self._safe(", ".join(map(str, ids)))
-            raise InputError(f"The key has {len(ids)} accounts. Set {ACCOUNT} to one: {shown}")
-        if not re.fullmatch(r"[\w-]{1,40}", str(ids[0]), re.ASCII):
-            raise InputError(f"{ACCOUNT} should be an account's id, like 101-001-1234567-001.")
-        return f"{_ACCOUNTS}/{ids[0]}"
-
-    def _get(self, path: str, query: dict[str, Any], read: Callable[[Reply], T]) -> T:
-        def checked(reply: Reply) -> T:
-            if reply.status == 200:
-                self._was_accepted |= path != _ACCOUNTS
-                return read(reply)
-            said = ""
-            with suppress(BadReply, AttributeError):
-                said = self._safe(str(reply.json().get("errorMessage", "")))
-            if self._was_accepted and reply.status in (401, 403):
-                # It may pass, and a running account must outlast it.
-                raise VenueError(f"oanda no longer accepts the key in {TOKEN}.")
-            if reply.status == 401:
-                raise InputError(
-                    f"oanda does not accept the key in {TOKEN}. It must be a practice account's."
-                )
-            if said and (reply.status == 403 or "accountID" in said):
-                raise InputError(f"oanda refuses that account to this key. Check {ACCOUNT}.")
-            raise VenueError(f"oanda refused the request: HTTP {reply.status}. {said}".strip())
-
-        return self._web.get(self._base + path, query, checked)
-
-    def _safe(self, text: str) -> str:
-        return printable(text.replace(self._token, "[the key]"))[:200]
-
-
-def _token() -> str:
-    token = os.environ.get(TOKEN, "").strip().removeprefix("Bearer ")
-    if not token:
-        raise InputError(
-            f"oanda needs a key. Open a free practice account, make a token under Manage API "
-            f"Access, and put it in the environment variable {TOKEN}."
-        )
-    if not re.fullmatch(r"[!-~]+", token):
-        raise InputError(f"{TOKEN} holds a space or a character that no key has.")
-    return token
+    def _of_account(self, route: str, query: dict[str, Any], read: Callable[[Reply], T]) -> T:
+        return self.session.get(f"{self.session.account}/{route}", query, read)

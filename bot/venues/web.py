@@ -18,11 +18,20 @@ _SLOWED_SECONDS = 600.0
 _DECODING_ERRORS = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError)
 
 
+class NoConnection(BadReply):
+    """The request never left."""
+
+
 @dataclass(frozen=True)
 class Reply:
     status: int
     headers: Mapping[str, str]
     content: bytes
+
+    @property
+    def asked_wait(self) -> float:
+        seconds = self.headers.get("Retry-After", "")
+        return float(seconds) if seconds.isdecimal() else 0.0
 
     def json(self) -> Any:
         try:
@@ -34,7 +43,8 @@ class Reply:
 class Web:
     """One connection, with at least `pace` seconds from one request to the next.
 
-    No redirect is followed, so a key goes to no other host.
+    After a rest, a `burst` of requests may go at once. No redirect is followed, so a key goes to
+    no other host.
     """
 
     def __init__(
@@ -46,17 +56,20 @@ class Web:
         *,
         is_own_address: bool,
         headers: Mapping[str, str] | None = None,
+        burst: int = 0,
     ) -> None:
         import httpx
 
         self._venue, self._retries, self._timeout = venue, retries or Retries(), timeout
-        self._pace, self._last, self._asked_wait = pace, -float("inf"), 0.0
-        self._usual_pace, self._slowed_at = pace, 0.0
+        self._pace, self._due, self._asked_wait = pace, -float("inf"), 0.0
+        self._usual_pace, self._slowed_at, self._burst = pace, 0.0, burst
         self._client = httpx.Client(
             headers={"User-Agent": f"entropip/{version('entropip')}", **(headers or {})},
             timeout=timeout,
             # The user's proxy and certificates are for the venue itself.
             trust_env=is_own_address,
+            # Long enough to last from poll to poll, so that no order waits for a handshake.
+            limits=httpx.Limits(keepalive_expiry=65),
         )
 
     def close(self) -> None:
@@ -66,7 +79,9 @@ class Web:
         """`read` gets every reply but a server's failure. A `BadReply` from it is tried again."""
 
         def attempt() -> T:
-            reply = self._send(url, query)
+            reply = self.send("GET", url, query)
+            if reply.status in (408, 429) or reply.status >= 500:
+                raise BadReply(f"HTTP {reply.status}")
             try:
                 return read(reply)
             except _DECODING_ERRORS as error:
@@ -74,29 +89,34 @@ class Web:
 
         return self._retries.run(attempt, self._venue, lambda: self._asked_wait)
 
-    def _send(self, url: str, query: Mapping[str, Any]) -> Reply:
+    def send(self, method: str, url: str, query: Mapping[str, Any], body: Any = None) -> Reply:
+        """One request, which is never repeated. Raises `BadReply` if no whole reply comes."""
         import httpx
 
         if time.monotonic() - self._slowed_at > _SLOWED_SECONDS:
             self._pace = self._usual_pace
-        if (wait := self._last + self._pace - time.monotonic()) > 0:
+        if (wait := self._due - time.monotonic()) > 0:
             time.sleep(wait)
-        self._last, self._asked_wait, content = time.monotonic(), 0.0, bytearray()
+        began, self._asked_wait, content = time.monotonic(), 0.0, bytearray()
+        credit = self._burst * self._pace * (self._pace == self._usual_pace)
+        self._due = max(self._due, began - credit) + self._pace
+        options = {"params": dict(query) or None, "json": body}
         try:
-            with self._client.stream("GET", url, params=dict(query) or None) as response:
+            with self._client.stream(method, url, **options) as response:
                 for chunk in response.iter_bytes():
                     content += chunk
                     if len(content) > MAX_REPLY_BYTES:
                         raise BadReply(f"the answer is over {MAX_REPLY_BYTES / 1e6:g} MB")
-                    if time.monotonic() - self._last > 4 * self._timeout:
+                    if time.monotonic() - began > 4 * self._timeout:
                         raise BadReply("the answer only trickles in")
+        except (httpx.ConnectError, httpx.ConnectTimeout) as error:
+            raise NoConnection(type(error).__name__) from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             # Its own text may hold the address.
             raise BadReply(type(error).__name__) from None
-        status, seconds = response.status_code, response.headers.get("Retry-After", "")
-        self._asked_wait = float(seconds) if seconds.isdecimal() else 0.0
-        if status == 429:
+        reply = Reply(response.status_code, response.headers, bytes(content))
+        self._asked_wait = reply.asked_wait
+        if reply.status == 429:
             self._pace, self._slowed_at = min(2 * self._pace, _SLOWEST_PACE), time.monotonic()
-        if status in (408, 429) or status >= 500:
-            raise BadReply(f"HTTP {status}")
-        return Reply(status, response.headers, bytes(content))
+            self._due = began + self._pace
+        return reply

@@ -32,21 +32,27 @@ class OrderStatus(IntEnum):
 
 
 class Cause(IntEnum):
-    """Why an order was placed. From `STOP_LOSS` on, it is one of a position's exits."""
+    """Why an order was placed. From `STOP_LOSS` on, its fill overrules the signals still held.
+
+    The last three stand for fills at a venue that no order of ours led to.
+    """
 
     RULE = 0
     FLATTEN = 1
     STOP_LOSS = 2
     TAKE_PROFIT = 3
     TRAILING_STOP = 4
+    MARGIN_CLOSEOUT = 5
+    BY_HAND = 6
+    ADOPTED = 7
 
 
 _NEXT = {
-    "NEW": "ACCEPTED REJECTED PENDING_CANCEL",
+    "NEW": "ACCEPTED PENDING_CANCEL",
     "ACCEPTED": "TRIGGERED PARTIALLY_FILLED PENDING_CANCEL FILLED CANCELLED EXPIRED",
     "TRIGGERED": "PARTIALLY_FILLED PENDING_CANCEL FILLED CANCELLED EXPIRED",
     "PARTIALLY_FILLED": "PENDING_CANCEL FILLED CANCELLED EXPIRED",
-    "PENDING_CANCEL": "FILLED CANCELLED EXPIRED",
+    "PENDING_CANCEL": "FILLED CANCELLED EXPIRED REJECTED",
 }
 
 

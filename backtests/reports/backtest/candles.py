@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from backtests.reports import charts
+from backtests.reports.backtest.words import ACCOUNT_KINDS
 from backtests.reports.packing import packed
 from backtests.reports.page import Candles, Section
 from backtests.result import Result
@@ -21,6 +22,8 @@ _EXITS = {
     Cause.STOP_LOSS: "by stop-loss",
     Cause.TAKE_PROFIT: "by take-profit",
     Cause.TRAILING_STOP: "by trailing stop",
+    Cause.MARGIN_CLOSEOUT: "by margin close-out",
+    Cause.BY_HAND: "by hand",
 }
 
 
@@ -43,7 +46,7 @@ def candles_section(result: Result, k: int, table: pd.DataFrame, room: int) -> S
         text += f" To keep the page small, a candle is at least {stride} bars."
     if every > 1:
         text += f" One trade in {every} is charted; trades.csv has all."
-    if result.trading.levels is None and result.engine == "paper":
+    if result.trading.levels is None and result.engine in ACCOUNT_KINDS:
         text += " An account's export has no stops or indicators."
     currency = result.settings.account.currency
     content = {"stride": stride, "currency": currency, "decimals": decimals(currency)}

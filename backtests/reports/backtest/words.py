@@ -11,6 +11,8 @@ from backtests.statistics.summary import Summary
 from forecasting.tables import to_table
 from strategies.rules.registry import rule_table
 
+ACCOUNT_KINDS = {"paper": "Paper trading", "practice": "Practice trading", "real": "Real trading"}
+
 
 def duration(length: int) -> str:
     """
@@ -24,7 +26,7 @@ def duration(length: int) -> str:
 
 
 def title(result: Result) -> str:
-    kind = "Paper trading" if result.engine == "paper" else "Backtest"
+    kind = ACCOUNT_KINDS.get(result.engine, "Backtest")
     return f"{kind} of {', '.join(str(one.instrument) for one in result.replay.instruments)}"
 
 

@@ -12,13 +12,21 @@ from bot.cli.data_options import DataOptions
 from bot.cli.groups import with_groups
 from bot.cli.options import Json, Out, TradingOptions
 from bot.cli.output import print_json, prints_aside, progress_bar
-from bot.cli.paper_options import DEFAULT_DATABASE, PANEL, Database, reporting_outages
+from bot.cli.paper_options import (
+    DEFAULT_DATABASE,
+    PANEL,
+    AlertUrls,
+    ApiUrl,
+    Database,
+    Poll,
+    feed_option,
+    polling_options,
+    reporting_outages,
+)
 
 if TYPE_CHECKING:
     from backtests.settings import Settings
     from bot.daemon.feed import Feed
-
-_REQUEST_SECONDS = 10.0
 
 
 class _BareReplay(TyperCommand):
@@ -36,43 +44,27 @@ def register(app: typer.Typer) -> None:
     app.command(rich_help_panel=PANEL, cls=_BareReplay)(paper)
 
 
-def _feed_option(flag: str, metavar: str, text: str, **more: Any) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Feed", **more)
-
-
 @with_groups
 def paper(
     data: DataOptions,
     options: TradingOptions,
     database: Database = DEFAULT_DATABASE,
     exchange: Annotated[
-        str | None, _feed_option("--exchange", "ID", "oanda, or a ccxt exchange. Default: kraken.")
+        str | None, feed_option("--exchange", "ID", "oanda, or a ccxt exchange. Default: kraken.")
     ] = None,
-    api_url: Annotated[
-        str | None, _feed_option("--api-url", "URL", "Another address for the exchange's API.")
-    ] = None,
-    poll: Annotated[
-        float, _feed_option("--poll", "SECONDS", "How often to ask it.", min=0.01, max=60)
-    ] = 5.0,
+    api_url: ApiUrl = None,
+    poll: Poll = 5.0,
     replay: Annotated[
         list[str] | None,
-        _feed_option(
+        feed_option(
             "--replay", "[FILE]", "Run on history, not live; with no file, on the ECB's rates."
         ),
     ] = None,
     speed: Annotated[
         float | None,
-        _feed_option("--speed", "BARS", "Bars a second in a replay. Default: full speed."),
+        feed_option("--speed", "BARS", "Bars a second in a replay. Default: full speed."),
     ] = None,
-    alerts: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--alert",
-            metavar="URL",
-            envvar="ENTROPIP_ALERTS",
-            help="An apprise address for alerts; repeat for several.",
-        ),
-    ] = None,
+    alerts: AlertUrls = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
@@ -131,14 +123,7 @@ def _live_feed(
     settings: "Settings", exchange: str, api_url: str | None, poll: float, stack: ExitStack
 ) -> "Feed":
     from bot.daemon.live.feed import LiveFeed
-    from bot.loopback import is_loopback_url
-    from bot.venues import Retries
     from bot.venues.opening import open_live
 
-    # The feed asks again at every poll, so each request gives up early.
-    retries = Retries(attempts=3, first_wait=min(poll, 1.0))
-    # At the venue's pace, a request a second, a simulator's quick bars would all be missed.
-    paced = not is_loopback_url(api_url or "")
-    options = {"retries": retries, "timeout": _REQUEST_SECONDS, "rate_limit": paced}
-    venue = open_live(exchange, api_url, settings.data.day_end, **options)
+    venue = open_live(exchange, api_url, settings.data.day_end, **polling_options(api_url, poll))
     return LiveFeed(settings, stack.enter_context(closing(venue)), poll)

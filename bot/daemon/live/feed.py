@@ -14,6 +14,7 @@ from backtests.costs.model import CostModel
 from backtests.data.bars import Bars, Market
 from backtests.settings import Settings
 from bot.daemon.feed import Arrival, Closing, Event, History, Learning, Quoting, Standing
+from bot.daemon.identity import as_opened
 from bot.daemon.live.backlog import part_of, reaching_back, with_series
 from bot.daemon.live.clock import VenueClock
 from bot.daemon.live.pricing import Pricer
@@ -67,6 +68,7 @@ class LiveFeed:
         return live_profile(self._settings, self._venue, self._files, stored)
 
     def attach(self, profile: Profile, state: State) -> Sequence[CostModel]:
+        self._settings = as_opened(self._settings, profile)
         self._length, self._since = profile.timeframe, profile.since
         costs = stored_costs(profile, self._rates)
         instruments = [model.instrument for model in costs]
@@ -84,9 +86,7 @@ class LiveFeed:
         errors, self._quotes, self._conversions = self.errors, {}, {}
         try:
             asked = self._now = self._clock.read()
-            yield from self._new_bars(standing.state)
-            if quoting := self._quoting(standing):
-                yield quoting
+            yield from self._events(standing)
             lag = self._lag(standing.state, asked)
         except VenueError as error:
             self.errors, self._error, lag = self.errors + 1, str(error), self.trouble
@@ -100,6 +100,16 @@ class LiveFeed:
     def warnings(self) -> list[str]:
         warnings, self._warnings = self._warnings, []
         return warnings
+
+    def _events(self, standing: Standing) -> Iterator[Event]:
+        yield from self._new_bars(standing.state)
+        prices = []
+        for k, quote in self._fresh_quotes(standing).items():
+            track = standing.state.tracks[k]
+            if self._convert(k, track.time or 0):
+                prices.append(self._pricer.of_quote(k, track, quote, self._now, self._known()))
+        if prices:
+            yield Quoting(prices)
 
     def _new_bars(self, state: State) -> Iterator[Event]:
         settings = self._settings
@@ -197,27 +207,28 @@ class LiveFeed:
         due = self._since if track.time is None else track.time + 2 * self._length
         return self._now - due
 
-    def _quoting(self, standing: Standing) -> Quoting | None:
-        """Fresh quotes for the instruments whose orders could fill."""
+    def _fresh_quotes(self, standing: Standing) -> dict[int, Quote]:
+        """For the instruments whose orders could fill."""
         if not self._due(standing):
-            return None
+            return {}
         if time.monotonic() - self._quoted_at > _QUOTE_LIFE:
             # A slow model may have outlasted the quotes, or even the bar.
             self._quotes = {}
             self._now = self._attempt(0, self._clock.read) or self._now
-        prices = []
+        quotes = {}
         for k, orders in self._due(standing).items():
             track = standing.state.tracks[k]
-            assert track.time is not None
+            if track.time is None:
+                continue
             entries = [order for order in orders if order.cause == Cause.RULE]
             if entries:
                 quote = self._quote(k, track.time, track.close)
             else:
                 # Not kept with the other quotes, since no signal may rest on it.
                 quote = self._attempt(k, partial(self._sources[k].exit_quote, track, self._now))
-            if quote and not _is_jump(standing, k, entries, quote) and self._convert(k, track.time):
-                prices.append(self._pricer.of_quote(k, track, quote, self._now, self._known()))
-        return Quoting(prices) if prices else None
+            if quote and not _is_jump(standing, k, entries, quote):
+                quotes[k] = quote
+        return quotes
 
     def _due(self, standing: Standing) -> dict[int, list[Order]]:
         due: dict[int, list[Order]] = {}

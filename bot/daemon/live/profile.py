@@ -1,6 +1,7 @@
 """Which account a live feed and its settings make, confirmed with the venue at the start."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,23 +57,9 @@ def live_profile(
     timeframe = _timeframe(settings, files, going_on.timeframe if going_on else HOUR)
     venue.timeframe_key(timeframe)
     check_strategy_settings(settings, timeframe)
-    given = [market.instrument for market in files] or [
-        Instrument.parse(name) for name in settings.data.instruments
-    ]
-    if len(set(given)) < len(given) or len(given) > MAX_INSTRUMENTS:
-        raise InputError(f"An account holds each instrument once, and {MAX_INSTRUMENTS} at most.")
-    if going_on and going_on.migrated_at is not None:
-        # The first release traded BTC/USD when told BTC/USDT, and such an account goes on so.
-        given = [] if ["/".join(one.currencies) for one in given] == going_on.names else given
-    instruments = given or [
-        Instrument.parse(name) for name in (going_on.names if going_on else DEFAULT_INSTRUMENTS)
-    ]
-    since, notes = (stored.since, stored.notes) if stored else (0, [])
+    instruments, notes = chosen_instruments(settings, venue, files, stored)
+    since, notes = (stored.since, stored.notes) if stored else (0, notes)
     if stored is None:
-        if not given:
-            listed = [one for one in instruments if _is_listed(venue, one)] or instruments
-            notes = [f"{venue.name} does not list {i}." for i in instruments if i not in listed]
-            instruments = listed
         for instrument in instruments:
             if (symbol := venue.symbol(instrument)) != str(instrument):
                 notes.append(f"{venue.name} has no {instrument}, so {symbol} stands in for it.")
@@ -93,6 +80,26 @@ def live_profile(
     )
 
 
+def chosen_instruments(
+    settings: Settings, venue: LiveVenue, files: Sequence[Market], stored: Profile | None
+) -> tuple[list[Instrument], list[str]]:
+    """With a note on each default one that the venue lacks."""
+    given = [market.instrument for market in files] or [
+        Instrument.parse(name) for name in settings.data.instruments
+    ]
+    if len(set(given)) < len(given) or len(given) > MAX_INSTRUMENTS:
+        raise InputError(f"An account holds each instrument once, and {MAX_INSTRUMENTS} at most.")
+    names = stored.names if stored is not None and stored.is_live else DEFAULT_INSTRUMENTS
+    if stored is not None and stored.is_live and stored.migrated_at is not None:
+        # The first release traded BTC/USD when told BTC/USDT, and such an account goes on so.
+        given = [] if ["/".join(one.currencies) for one in given] == names else given
+    usual = [Instrument.parse(name) for name in names]
+    if given or stored is not None:
+        return given or usual, []
+    listed = [one for one in usual if _is_listed(venue, one)] or usual
+    return listed, [f"{venue.name} does not list {one}." for one in usual if one not in listed]
+
+
 def stored_costs(profile: Profile, rates: Rates | None) -> list[CostModel]:
     """A live account's instruments and costs. What an exchange lists is a coin, if not known."""
     settings = stored_settings(profile)
@@ -101,7 +108,10 @@ def stored_costs(profile: Profile, rates: Rates | None) -> list[CostModel]:
     )
     models = []
     for listing in profile.listings:
-        instrument = account.terms_of(Instrument.parse(listing.name).with_terms(**listing.terms))
+        listed = Instrument.parse(listing.name).with_terms(**listing.terms)
+        instrument = account.terms_of(listed)
+        if profile.venue is not None:
+            instrument = _within(instrument, listed, is_spot=profile.venue.is_spot)
         costs = (
             settings.costs.at_broker(instrument, listing.swaps, has_rates=rates is not None)
             if listing.terms
@@ -109,6 +119,14 @@ def stored_costs(profile: Profile, rates: Rates | None) -> list[CostModel]:
         )
         models.append(costs.model_for(instrument, None, rates).at_quoted_spreads())
     return models
+
+
+def _within(instrument: Instrument, listed: Instrument, *, is_spot: bool) -> Instrument:
+    """Where orders are real, settings may be stricter than the venue's terms, but no looser."""
+    return instrument.with_terms(
+        leverage=min(instrument.leverage, 1.0 if is_spot else listed.leverage),
+        **{n: max(getattr(instrument, n), getattr(listed, n)) for n in ("lot_step", "min_size")},
+    )
 
 
 def _listing(venue: LiveVenue, instrument: Instrument, stored: Profile | None) -> Listing:
@@ -124,6 +142,8 @@ def _listing(venue: LiveVenue, instrument: Instrument, stored: Profile | None) -
     )
 
 
+# Each pair that is looked for in vain has the venue load its markets again.
+@lru_cache(MAX_INSTRUMENTS)
 def conversion_pairs(venue: LiveVenue, instrument: Instrument, currency: str) -> list[Instrument]:
     """The pairs that turn a cross's profit into the account's currency, if it needs any."""
     base, quote = instrument.currencies

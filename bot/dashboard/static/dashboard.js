@@ -3,6 +3,11 @@
 import {drawCalibration, drawDensity, drawEquity} from "./charts.js";
 
 const REFRESH_MS = 2000, PATIENCE_MS = 15000;
+const MONEY = {
+  simulated: ["Paper account", "Simulated money"],
+  practice: ["Practice account", "The broker's practice money"],
+  real: ["REAL MONEY account", "Real money"],
+};
 const drawn = new Map();
 let chosen = 0, timer, latest = 0;
 
@@ -43,8 +48,10 @@ function showBanner([kind, headline, details]) {
   byId("details").textContent = details;
 }
 
-function bannerOf({health, halted, paused}) {
-  const details = `${halted} ${paused ? "Trading is paused until entropip resume." : ""}`.trim();
+function bannerOf({health, halted, paused, broker}) {
+  const foreign = Object.entries(broker?.foreign ?? {}).map(([name, why]) => `${name}: ${why}`);
+  const details = [halted, paused ? "Trading is paused until entropip resume." : "", ...foreign]
+    .join(" ").trim();
   const bad = !health.healthy && health.daemon !== "stopped";
   return [bad ? "bad" : health.healthy && !details ? "good" : "", health.message, details];
 }
@@ -55,7 +62,10 @@ function showFigures(status) {
   const last = status.last_bar
     ? ` Equity and costs are as of the close of the last bar, ${minute(status.last_bar)} UTC.`
     : "";
-  byId("subtitle").textContent = `Simulated money on ${status.timeframe} bars, ${source}.${last}`;
+  const [title, kind] = MONEY[status.money];
+  Object.assign(byId("title"), {textContent: title, className: status.money === "real" ? "loss" : ""});
+  document.title = `${title} · entropip`;
+  byId("subtitle").textContent = `${kind} on ${status.timeframe} bars, ${source}.${last}`;
   const figures = [
     [`Equity, ${status.currency}`, money(status.equity)],
     ["Profit after costs", signed(status.net_profit), tone(status.net_profit)],
@@ -90,6 +100,32 @@ function showPositions(positions) {
       .map(([name, level]) => ` Its ${inWords(name)} is at ${price(level)}.`).join("");
     return element("li", "", element("b", "", held.instrument), held.why + waiting + exits);
   }));
+}
+
+function showBroker([broker, held]) {
+  byId("broker").hidden = !broker;
+  if (!broker) return;
+  byId("books").replaceChildren(
+    row(cell("Balance"), cell(money(broker.our_balance)),
+      cell(broker.balance === null ? "–" : money(broker.balance))),
+    ...held.map(([name, own]) => row(cell(name), cell(units(own)), cell(units(broker.units[name])))));
+  byId("books-note").textContent =
+    (broker.compared_at ? `Last compared at ${minute(broker.compared_at)} UTC. ` : "") +
+    `Margin used: ${money(broker.margin_used)}. Transfers, which are no profit: ` +
+    `${signed(broker.transfers)}. Rejections: ${count(broker.rejections)}.`;
+  byId("rejections").replaceChildren(...broker.rejected.map((one) => element("li", "warning",
+    element("time", "", minute(one.time)), `${units(one.units)} ${one.instrument}: ${one.reason}`)));
+}
+
+function showWorking(orders) {
+  byId("working-section").hidden = !orders.length;
+  byId("working").replaceChildren(...orders.map((order) => row(
+    cell(order.instrument),
+    cell(inWords(order.cause === "rule" ? order.type : order.cause)),
+    cell(units(order.units)),
+    cell(order.price ? price(order.price) : "–", "wide"),
+    cell(order.state),
+  )));
 }
 
 function showChoice([names, current]) {
@@ -154,8 +190,11 @@ function show(view) {
   Object.assign(byId("account"), {hidden: false, className: ""});
   byId("forecasts").hidden = !view.has_forecasts;
   update("banner", bannerOf(status), showBanner);
-  update("figures", {...status, health: null}, showFigures);
+  update("figures", {...status, health: null, broker: null}, showFigures);
   update("positions", status.positions, showPositions);
+  const holdings = status.positions.map((one) => [one.instrument, one.units]);
+  update("broker", [status.broker, holdings], showBroker);
+  update("working", status.working_orders, showWorking);
   update("choice", [status.positions.map((one) => one.instrument), view.instrument], showChoice);
   update("orders", view.fills, showOrders);
   update("notices", view.notices, showNotices);

@@ -14,18 +14,18 @@ from bot.store.reader import Reader
 from tests.bot.daemon.accounts import PATIENCE, in_background, rows_of, status_of
 
 
-class _Stepped(LiveFeed):
-    """Waits before each poll until it is let go."""
+def stepped(feed, stop):
+    """Make the feed wait before each poll until it is let go."""
+    feed.ready, feed.go, poll = queue.Queue(), queue.Queue(), feed.poll
 
-    def __init__(self, settings, venue, stop):
-        super().__init__(settings, venue, poll=0.001)
-        self.ready, self.go, self._stop = queue.Queue(), queue.Queue(), stop
+    def when_let_go(standing):
+        feed.ready.put(True)
+        feed.go.get()
+        stop.check()
+        yield from poll(standing)
 
-    def poll(self, standing):
-        self.ready.put(True)
-        self.go.get()
-        self._stop.check()
-        yield from super().poll(standing)
+    feed.poll = when_let_go
+    return feed
 
 
 class Heard(Alerts):
@@ -36,7 +36,7 @@ class Heard(Alerts):
         self.sent = []
 
     def _send(self, level, text):
-        self.sent.append(text)
+        self.sent.append(self.label + text)
 
 
 class Desk:
@@ -48,10 +48,13 @@ class Desk:
         self._running = ExitStack()
 
     def start(self, **venue_options):
-        stop, self.alerts = Stop(), Heard()
         venue = self._running.enter_context(self.server.venue(skip_bad=True, **venue_options))
-        self._feed = feed = _Stepped(self.settings, venue, stop)
-        daemon = Daemon(self.settings, feed, Address.parse(self.database), self.alerts, stop)
+        self._run(LiveFeed(self.settings, venue, poll=0.001))
+
+    def _run(self, feed, client=None):
+        stop, self.alerts = Stop(), Heard()
+        self._feed, address = stepped(feed, stop), Address.parse(self.database)
+        daemon = Daemon(self.settings, feed, address, self.alerts, stop, client)
         self._endings = self._running.enter_context(in_background(daemon, stop))
         self._running.callback(feed.go.put, True)
         self._running.callback(stop.request)

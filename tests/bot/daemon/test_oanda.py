@@ -15,7 +15,8 @@ from bot.daemon.live.source import Source
 from bot.store.address import Address
 from bot.store.reader import Reader
 from bot.venues import VenueError
-from bot.venues.oanda import ACCOUNT, TOKEN, Oanda
+from bot.venues.oanda import Oanda
+from bot.venues.oanda_session import ACCOUNT, TOKEN
 from strategies.instruments.instrument import Instrument
 from tests.bot.daemon.accounts import QUICK_OPTIONS, quick, rows_of
 from tests.bot.daemon.desk import Desk

@@ -13,8 +13,9 @@ import pytest
 from backtests.clock import DAY, HOUR, MINUTE, NEW_YORK, SECOND, iso
 from backtests.data.reader import read_bars
 from bot.venues import MarketShut, Retries, VenueError, web
-from bot.venues.oanda import ACCOUNT, TOKEN, Oanda
+from bot.venues.oanda import Oanda
 from bot.venues.oanda_replies import candle_rows, quote_of
+from bot.venues.oanda_session import ACCOUNT, TOKEN
 from strategies.instruments.instrument import Instrument
 from tests.bot.venues.oanda_stand_in import ACCOUNT_ID, KEY, OandaStandIn, listing
 from tests.support import at

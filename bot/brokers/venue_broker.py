@@ -1,0 +1,134 @@
+"""Our orders at a venue: their states, and how one's end or fill bears on the others.
+
+An order never ends while a ticket of it may still fill. Until then it is `PENDING_CANCEL`.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from bot.store.documents import Books, Ticket
+from forecasting.arrays import Records
+from strategies.broker import Report
+from strategies.orders.order import Cause, Order, OrderStatus, OrderType
+from strategies.portfolio.accounting import ROUNDING
+
+
+class VenueBroker:
+    """A `Broker` that only keeps track. A `Router` sends its orders, and a `Reconciler` tells it.
+
+    `positions` are the portfolio's own, so they are always up to date.
+    """
+
+    def __init__(self, books: Books, positions: Records) -> None:
+        self.orders: dict[int, Order] = {}
+        self._books, self._positions = books, positions
+        self._changed: dict[int, Order] = {}
+        self._outcomes: dict[int, OrderStatus] = {}
+
+    def submit(self, order: Order) -> None:
+        self.orders.setdefault(order.id, order)
+
+    def cancel(self, order: Order) -> None:
+        if own := self.orders.get(order.id):
+            self.orders[own.id] = replace(own, status=OrderStatus.PENDING_CANCEL)
+
+    def poll(self) -> Report:
+        changed, self._changed = self._changed, {}
+        return Report(list(changed.values()))
+
+    def position(self, k: int) -> float:
+        return float(self._positions["units"][k])
+
+    def tickets(self, order: Order) -> list[Ticket]:
+        return [ticket for ticket in self._books.tickets if ticket.order == order.id]
+
+    def live(self, k: int) -> list[Order]:
+        """The instrument's orders that we still want, oldest first."""
+        own = (order for order in self.orders.values() if order.instrument == k)
+        return [order for order in own if order.status < OrderStatus.PENDING_CANCEL]
+
+    def is_dormant(self, order: Order) -> bool:
+        return order.parent in self.orders
+
+    def change(self, order: Order, **fields: Any) -> Order:
+        before = self.orders[order.id]
+        if (after := replace(before, **fields)) != before:
+            self.orders[order.id] = self._changed[order.id] = after
+        return after
+
+    def end(self, order: Order, outcome: OrderStatus = OrderStatus.CANCELLED) -> None:
+        """As soon as none of its tickets is left."""
+        if self.orders[order.id].status != OrderStatus.PENDING_CANCEL:
+            self._outcomes[order.id] = outcome
+            self.change(order, status=OrderStatus.PENDING_CANCEL)
+
+    def on_accepted(self, order: Order) -> None:
+        if order.status == OrderStatus.NEW:
+            self.change(order, status=OrderStatus.ACCEPTED)
+
+    def on_fill(self, order: Order, units: float) -> None:
+        # An exit that has begun goes on at the market, for whatever its tickets did not cover.
+        begun = OrderStatus.TRIGGERED if order.closes_position else OrderStatus.PARTIALLY_FILLED
+        status = begun if order.status < OrderStatus.TRIGGERED else order.status
+        self.change(order, filled=order.filled + units, status=status)
+        for other in self.live(order.instrument):
+            # The other exit of a bracket protects what is left, until this one is complete.
+            is_rival = order.oco and other.oco == order.oco and not other.parent
+            is_void = order.closes_position and other.cause != Cause.FLATTEN
+            if other.id != order.id and (is_rival or is_void):
+                self.end(other)
+
+    def settle(self, now: int, bar: int) -> None:
+        """End the orders that have nothing more to do. `bar` is the start of the last closed one.
+
+        A strategy hears of an expiry at the close of the bar that it came with, as in a backtest.
+        """
+        while order := next((o for o in self.orders.values() if self._is_over(o, now, bar)), None):
+            if order.status == OrderStatus.PENDING_CANCEL:
+                self._finish(order)
+            else:
+                self.end(
+                    order, OrderStatus.EXPIRED if order.expires <= now else OrderStatus.CANCELLED
+                )
+
+    def _is_over(self, order: Order, now: int, bar: int) -> bool:
+        if order.status == OrderStatus.PENDING_CANCEL:
+            return not self.tickets(order)
+        if order.expires <= (bar if order.by_bars else now):
+            return True
+        if order.closes_position or order.cause == Cause.FLATTEN:
+            is_void = order.units * self.position(order.instrument) >= 0
+            if is_void and not self.is_dormant(order):
+                return True
+        return not order.closes_position and _is_complete(order)
+
+    def _finish(self, order: Order) -> None:
+        status, units = self._outcomes.pop(order.id, OrderStatus.CANCELLED), order.units
+        if order.closes_position and order.filled:
+            status, units = OrderStatus.FILLED, order.filled
+        elif _is_complete(order):
+            status = OrderStatus.FILLED
+        order = self.change(order, status=status, units=units)
+        del self.orders[order.id]
+        for other in self.live(order.instrument):
+            if other.parent == order.id and order.filled:
+                # After a partial fill, a bracket's exits take whatever the position is.
+                follows = other.closes_position or status != OrderStatus.FILLED
+                self.on_accepted(self.change(other, closes_position=follows))
+            elif other.parent == order.id or (order.oco and other.oco == order.oco):
+                self.end(other)
+            elif _is_a_rules(order) and _is_a_rules(other) and status != OrderStatus.FILLED:
+                self._drop_if_it_counted_on(order, other)
+
+    def _drop_if_it_counted_on(self, failed: Order, other: Order) -> None:
+        """A rule orders the difference from what is under way, so it must work that out anew."""
+        if other.id > failed.id and not self.tickets(other):
+            self.end(other)
+
+
+def _is_complete(order: Order) -> bool:
+    return abs(order.filled) >= abs(order.units) * (1 - ROUNDING)
+
+
+def _is_a_rules(order: Order) -> bool:
+    return order.type == OrderType.MARKET and order.cause == Cause.RULE and not order.by_bars

@@ -1,0 +1,1 @@
+"""The daemon with a venue as its broker."""
