@@ -46,7 +46,7 @@ class Bookkeeper:
         # Coins that join or leave the position unpaid are a transfer, as a third coin's fee is.
         self._add_capital(trade.outside_fee + dust * trade.price)
         spread, rate = trade.spread or track.spread, trade.rate or self._rate(k, trade.price)
-        units = trade.units - trade.base_fee + dust
+        units = units_after(trade.units - trade.base_fee, dust)
         fill = Fill(
             units=units,
             price=trade.price - math.copysign(spread / 2, units),
@@ -65,11 +65,14 @@ class Bookkeeper:
         track.accrued = 0.0
         self._trader.on_report(Report(fills=[fill]))
         self._match_balance(k, rate)
+        if not units:
+            # The sale before it has taken these coins along as dust.
+            return
         self.fills.append(fill)
         beside = books.besides[k]
         nominal = trade.units if self._positions["units"][k] else -beside.nominal
         beside.nominal = units_after(beside.nominal, nominal)
-        self.nominal_fills.append(replace(fill, units=nominal))
+        self.nominal_fills += [replace(fill, units=nominal)] if nominal else []
 
     def take_over(self, order: Order, trade: Traded) -> None:
         """Book units that join or leave our position with no change in the balance."""

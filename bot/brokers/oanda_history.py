@@ -58,7 +58,8 @@ class History:
             # The rest of an immediate order may lapse without a transaction of its own.
             if ticket.kind == "market" and self._filled[ticket.id]:
                 self._end(venue_id, "cancelled", "It filled in part.")
-        return self._events
+        # An entry ends only after the exits that its fill brought to life have been told.
+        return sorted(self._events, key=lambda event: isinstance(event, Ended))
 
     def _create(self, one: Transaction) -> None:
         name, opener = _client_id(one), self._openers.get(one.get("tradeID", ""))

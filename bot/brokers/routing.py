@@ -191,9 +191,8 @@ class Router:
             if child.parent == order.id and not order.filled:
                 anchored(broker, child, price, tick)
         self._books.besides[k].sent.append(now)
-        self.dispatcher.submit(
-            ticket, [] if self._client.is_spot else attached_exits(broker, ticket)
-        )
+        exits = [] if self._client.is_spot else attached_exits(broker, ticket, price)
+        self.dispatcher.submit(ticket, exits)
         return True
 
     def _drop_remainder(self, order: Order, quote: Quote) -> None:

@@ -73,8 +73,8 @@ def wanted_ticket(broker: VenueBroker, order: Order, *, is_spot: bool) -> Ticket
     )
 
 
-def attached_exits(broker: VenueBroker, entry: Ticket) -> list[Ticket]:
-    """For the trade that `entry` opens: its own exits, or the position's."""
+def attached_exits(broker: VenueBroker, entry: Ticket, price: float) -> list[Ticket]:
+    """For the trade that `entry` opens at that price: its own exits, or the position's."""
     position, parent = broker.position(entry.k), broker.orders[entry.order]
     exits: dict[TicketKind, Ticket] = {}
     for order in broker.live(entry.k) if not only_shrinks(entry.units, position) else ():
@@ -87,7 +87,9 @@ def attached_exits(broker: VenueBroker, entry: Ticket) -> list[Ticket]:
         if not is_fitting or order.units * entry.units > 0 or order.type == OrderType.STOP_LIMIT:
             continue
         kind, level = exit_terms(order)
-        if level and kind not in exits:
+        # A venue refuses a take-profit at a loss. That trade is closed when the others have been.
+        loses = kind == "take_profit" and (level - price) * entry.units <= 0
+        if level and kind not in exits and not (loses and order.parent != parent.id):
             terms = {"id": new_ticket_id(order.id), "order": order.id, "units": -entry.units}
             own = {"kind": kind, "price": level, "parent": entry.id, "reduce_only": True}
             exits[kind] = entry.model_copy(update=terms | own)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -94,26 +95,32 @@ def compare_fills(reader: Reader) -> Comparison | None:
     rows = []
     for k, costs in enumerate(stored_costs(profile, None)):
         own = [one for one in orders if one.instrument == k and one.cause != Cause.FLATTEN]
-        twin = _Twin(histories[k], costs) if own else None
+        if not own:
+            continue
+        twin = _Twin(histories[k], costs, median(filled[one.id][0].spread for one in own))
         for order in own:
-            if twin and (simulated := twin.fill(order, filled[order.id])):
+            if simulated := twin.fill(order, filled[order.id]):
                 rows.append(_row(profile.names[k], order, filled[order.id], simulated))
     return Comparison(pd.DataFrame(sorted(rows), columns=_COLUMNS.split()))
 
 
 class _Twin:
-    """The simulated broker on one instrument's stored bars, for one order at a time."""
+    """The simulated broker on one instrument's stored bars, for one order at a time.
 
-    def __init__(self, bars: Bars, costs: CostModel) -> None:
+    `spread` serves for the bars that have none.
+    """
+
+    def __init__(self, bars: Bars, costs: CostModel, spread: float) -> None:
         self._times, ones = bars.times, np.ones(len(bars))
-        self._quotes, self._swaps = Quotes.of(bars, costs, (ones, ones)), costs.swaps(0, 0)
+        # A live bar has the spread just after its close, which is that of the next open.
+        spreads = (
+            ones * spread if bars.spread is None else np.where(bars.spread > 0, bars.spread, spread)
+        )
+        quotes = Quotes.of(replace(bars, spread=spreads), costs, (ones, ones))
+        self._quotes = quotes._replace(open_spread=np.r_[spreads[:1], spreads[:-1]])
+        self._swaps = costs.swaps(0, 0)
         listings = new_listings([costs], [False], costs.instrument.currencies[1])
         self._broker = SimulatedBroker(listings, Portfolio(1.0, [costs.instrument]).positions)
-        if bars.spread is not None:
-            # A live bar has the spread just after its close, which is that of the next open.
-            before = np.r_[np.nan, bars.spread[:-1]]
-            opening = np.where(before > 0, before, self._quotes.open_spread)
-            self._quotes = self._quotes._replace(open_spread=opening)
 
     def fill(self, order: Order, real: Sequence[Any]) -> Fill | None:
         """A resting order is tried at its last price, on the bar in which it really filled."""

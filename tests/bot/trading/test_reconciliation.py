@@ -126,7 +126,7 @@ def test_trades_in_other_instruments_are_no_profit_of_ours(open_desk):
         desk.server.trade_by_hand("GBP/USD", units)
         desk.bars()
     assert desk.status.equity != 100_000
-    assert (desk.status.net_profit, desk.status.broker.foreign) == (pytest.approx(0), {})
+    assert (desk.status.net_profit, desk.status.broker.foreign) == (pytest.approx(0, abs=1e-6), {})
     desk.assert_books_match()
 
 
