@@ -123,7 +123,8 @@ def test_a_days_bar_is_seen_with_its_last_hour(from_file):
         ours(kind, [market, replace(market, bars=days)])
     else:
         ours(kind, [market], data={"resample": ["1d"]})
-    assert seen == [(n, market.bars.close[n // 24 * 24 - 1]) for n in range(24, 121)]
+    end = 24 if from_file else 22  # Days that are built end at 17:00 in New York.
+    assert seen == [(n, market.bars.close[n - (n - end) % 24 - 1]) for n in range(end, 121)]
 
 
 class Forecasting(bt.Strategy):

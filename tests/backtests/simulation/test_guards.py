@@ -32,9 +32,9 @@ def test_in_a_wide_spread_a_position_only_shrinks(engine):
 
 
 def test_nothing_is_ordered_on_a_jump(engine):
-    prices = market("EUR/USD", [1.0, 5.0, 5.0, 5.0])
+    prices = market("EUR/USD", [1.0, 2.0, 2.0, 2.0])
     result = trade(engine, [prices], [[0, 1000, 1000]], guards={"max_jump": 0.5})
-    assert positions(result).tolist() == pytest.approx([0, 0, 0, 200])
+    assert positions(result).tolist() == pytest.approx([0, 0, 0, 500])
 
 
 def test_nothing_is_ordered_on_a_frozen_price(engine):

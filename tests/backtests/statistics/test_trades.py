@@ -37,7 +37,7 @@ def test_a_trade_runs_from_flat_to_flat_or_to_a_reversal_and_shares_that_fills_c
 
 def test_excursions_count_only_prices_that_lie_within_the_trade():
     rows = [(10, 30, 1, 10), (10, 12, 7, 11), (11, 15, 9, 14), (13, 40, 2, 13)]
-    wild = replace(market("EUR/USD", [1]), bars=ohlc_bars(rows))
+    wild = replace(market("EUR/USD", [1]), bars=ohlc_bars(100 + np.array(rows)))
     (trade,) = ours(scripted(buy(2), None, close), [wild]).trade_table().itertuples()
     assert (trade.profit, trade.best_excursion, trade.worst_excursion) == (6, 10, -6)
 

@@ -31,12 +31,15 @@ def test_a_clean_file_has_nothing_odd(inspect):
     assert (found["bars"], found["timeframe"], found["gaps"]) == (len(frame), "1h", 0)
     assert (found["first"], found["last"]) == ("2023-01-02T00:00:00Z", "2023-01-29T23:00:00Z")
     assert [found["first_close"], found["last_close"]] == list(frame.close.iloc[[0, -1]])
-    assert (found["weekends"], found["notes"]) == (4, [])
+    (note,) = found["notes"]
+    assert (found["weekends"], "clock is UTC" in note) == (4, True)
 
 
 @pytest.mark.parametrize(("hours", "zone"), [(7, "broker"), (0, "America/New_York")])
 def test_another_clock_is_suspected(hours, zone, inspect):
-    assert f"--timezone {zone}" in inspect(trading_weeks(hours=hours))["notes"][0]
+    assert f"clock is {zone}" in inspect(trading_weeks(hours=hours))["notes"][0]
+    misread = inspect(trading_weeks(hours=hours), "--timezone", "UTC")
+    assert f"as they do in {zone}" in misread["notes"][0]
     assert inspect(trading_weeks(hours=hours), "--timezone", zone)["notes"] == []
 
 
@@ -86,14 +89,14 @@ def test_the_clean_form_is_plain_csv(entropip, tmp_path):
 
 
 def test_a_failed_conversion_leaves_the_earlier_file(entropip, tmp_path, monkeypatch):
-    def fill_the_disk(bars, file):
+    def fill_the_disk(tables, file):
         file.write(b"time,")
         raise OSError(28, "No space left on device")
 
     (tmp_path / "page").write_text("<html>")
     (tmp_path / "in").write_bytes(LAYOUTS["FRED"].content())
     (tmp_path / "out.csv").write_text("earlier")
-    monkeypatch.setattr(writing, "write_csv", fill_the_disk)
+    monkeypatch.setattr(writing, "_write_lines", fill_the_disk)
     for name, cause in (("page", "web page"), ("in", "No space")):
         done = entropip("data", "convert", name, "out.csv")
         assert (done.status, cause in done.err) == (2, True)

@@ -115,7 +115,7 @@ def test_a_stop_while_a_market_is_shut(sqlite):
     euro = replace(euro, bars=replace(euro.bars, times=euro.bars.times + weekend))
     franc = random_market("USD/CHF", 130, seed=1)
     for column in (franc.bars.open, franc.bars.high, franc.bars.low, franc.bars.close):
-        column[70:74] *= [0.2, 5, 0.2, 5]
+        column[70:74] *= [0.5, 2, 0.5, 2]
     replayer(sqlite, settings, [euro, franc]).run()
     tested = assert_equals_the_backtest(sqlite, settings, [euro, franc])
     reopening = np.searchsorted(tested.replay.times, euro.bars.times[60])
