@@ -23,6 +23,7 @@ def overfitting(returns, blocks=16):
 
 @pytest.mark.parametrize("edge", [0.0, 0.1, 0.2])
 def test_the_spa_test_agrees_with_arch(edge):
+    pytest.importorskip("arch", "9", reason="Earlier releases studentise differently")
     from arch.bootstrap import SPA
 
     rng = np.random.default_rng(1)
