@@ -10,7 +10,9 @@ from backtests.data.timeframes import timeframe_name
 from backtests.own_strategy import OwnStrategy
 from backtests.settings import CODE_KEYS, FORMER_MEANINGS, Settings
 from bot.store.documents import Money, Profile
+from forecasting.adaptive.method import FIRST_RELEASE, as_first_released
 from forecasting.errors import InputError
+from forecasting.tables import to_table
 
 _UNSET = "not set"
 _STABLECOIN = re.compile(r"\bUSD[TC]\b")
@@ -32,6 +34,10 @@ def continued(settings: Settings, stored: Profile | None) -> Settings:
         if key not in (group := getattr(settings, name)).model_fields_set:
             value = getattr(getattr(former, name), key)
             settings = replace(settings, **{name: group.model_copy(update={key: value})})
+    if not settings.model.model_fields_set & FIRST_RELEASE.keys():
+        table = as_first_released(to_table(settings.model), overrule=True)
+        if table == to_table(former.model):
+            return replace(settings, model=former.model)
     return settings
 
 

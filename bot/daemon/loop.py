@@ -10,7 +10,7 @@ from bot.daemon import event_log
 from bot.daemon.account import Account, first_state
 from bot.daemon.alerts import Alerts
 from bot.daemon.feed import Event, Feed
-from bot.daemon.identity import as_opened, require_same
+from bot.daemon.identity import as_opened, continued, require_same
 from bot.daemon.stopping import Stop, Stopped
 from bot.store.address import Address, StoreError
 from bot.store.documents import Heartbeat, Phase, Profile
@@ -120,7 +120,8 @@ class Daemon:
         if stored not in (None, profile):
             store.describe(profile)
         with store.reading() as queries:
-            known = (as_opened(self._settings, profile), profile, costs, self._feed.markets())
+            settings = as_opened(continued(self._settings, profile), profile)
+            known = (settings, profile, costs, self._feed.markets())
             self._account = Account(*known, state, queries, self._client)
         if profile.venue is not None:
             self._alerts.label = f"{profile.money.upper()} MONEY at {profile.feed}. "

@@ -72,7 +72,10 @@ class Queries:
         )
         related = bool(rows) and rows[0].others is not None
         others = np.array([unpacked(row.others) for row in rows]) if related else None
-        return bars, replace(bars.series(), others=others, first=rows[0].place if rows else since)
+        series = replace(bars.series(), others=others, first=rows[0].place if rows else since)
+        if not np.isnan(fills := column(rows, "fill")).all():
+            series = replace(series, fills=np.where(np.isnan(fills), opens, fills))
+        return bars, series
 
     def last_forecast(self, instrument: int) -> Any:
         """The newest forecast, with its bar's time and close, or None."""

@@ -82,6 +82,7 @@ def bar_rows(instrument: int, bars: Bars, series: Series) -> list[Row]:
             "close": float(bars.close[row]),
             "spread": None if bars.spread is None else float(bars.spread[row]),
             "volume": None if bars.volume is None else float(bars.volume[row]),
+            "fill": None if series.fills is None else float(series.fills[row]),
             "others": None if series.others is None else packed(series.others[row]),
         }
         for row in range(len(bars))

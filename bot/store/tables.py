@@ -49,6 +49,7 @@ bars = Table(
     Column("spread", Double),
     Column("others", LargeBinary),
     Column("volume", Double),
+    Column("fill", Double),
 )
 # A row for each bar that was decided on. With a strategy, it has no signal and no density.
 forecasts = Table(

@@ -59,7 +59,7 @@ class Oanda:
         )
         self._day_end, self.clock, self._told = day_end, clock, NEVER
         self._watched: dict[str, None] = {}
-        self._unused: dict[str, Any] = {}
+        self._prices: dict[str, Any] = {}
         self._quoted_at = 0.0
 
     def close(self) -> None:
@@ -93,22 +93,22 @@ class Oanda:
 
         any_name = next(iter(self._listed.values()))["name"]
         self._told = self._of_account("pricing", {"instruments": any_name}, read)
-        self._unused = {}
+        self._prices = {}
         return self._told
 
     def quote(self, instrument: Instrument | str) -> Quote:
-        """One request brings the price of every instrument so far quoted, each for one use."""
+        """One request brings the price of every instrument so far quoted, for a moment."""
         name = self.listing(instrument)["name"]
         self._watched[name] = None
 
         def read(reply: Reply) -> Quote:
-            self._unused = {one["instrument"]: one for one in reply.json()["prices"]}
+            self._prices = {one["instrument"]: one for one in reply.json()["prices"]}
             self._quoted_at = time.monotonic()
-            return quote_of(self._unused.pop(name))
+            return quote_of(self._prices[name])
 
-        if name in self._unused and time.monotonic() - self._quoted_at < _QUOTE_SECONDS:
+        if name in self._prices and time.monotonic() - self._quoted_at < _QUOTE_SECONDS:
             with suppress(BadReply, LookupError, TypeError, ValueError):
-                return quote_of(self._unused.pop(name))
+                return quote_of(self._prices[name])
         return self._of_account("pricing", {"instruments": ",".join(self._watched)}, read)
 
     def listing(self, instrument: Instrument | str) -> dict[str, Any]:

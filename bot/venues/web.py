@@ -3,9 +3,11 @@
 import json
 import time
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any, TypeVar
+from urllib.parse import urlencode
 
 from bot.venues.retries import BadReply, Retries
 
@@ -71,6 +73,7 @@ class Web:
             # Long enough to last from poll to poll, so that no order waits for a handshake.
             limits=httpx.Limits(keepalive_expiry=65),
         )
+        self._extensions = {"timeout": self._client.timeout.as_dict()}
 
     def close(self) -> None:
         self._client.close()
@@ -100,9 +103,12 @@ class Web:
         began, self._asked_wait, content = time.monotonic(), 0.0, bytearray()
         credit = self._burst * self._pace * (self._pace == self._usual_pace)
         self._due = max(self._due, began - credit) + self._pace
-        options = {"params": dict(query) or None, "json": body}
+        # Made here, since the client would take as long again to merge the address and cookies.
+        common: Any = {"headers": self._client.headers, "extensions": self._extensions}
         try:
-            with self._client.stream(method, url, **options) as response:
+            address = f"{url}?{urlencode(query)}" if query else url
+            request = httpx.Request(method, address, json=body, **common)
+            with closing(self._client.send(request, stream=True)) as response:
                 for chunk in response.iter_bytes():
                     content += chunk
                     if len(content) > MAX_REPLY_BYTES:

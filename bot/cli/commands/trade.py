@@ -1,5 +1,6 @@
 """`entropip trade`."""
 
+import gc
 import math
 from contextlib import ExitStack, closing, suppress
 from dataclasses import asdict
@@ -117,6 +118,8 @@ def trade(
                 findings = check_account(settings, client, feed, address)
         if not check:
             stack.enter_context(logging_to_stderr(every_bar=True))
+            # A collection that looks through every library would hold an order up.
+            gc.freeze()
             Daemon(settings, feed, address, heard, stop, client).run()
     if findings is not None:
         _show(findings, as_json)

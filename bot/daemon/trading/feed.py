@@ -13,6 +13,7 @@ from bot.daemon.trading.link import Link
 from bot.daemon.trading.profile import Mandate, trading_profile
 from bot.store.documents import Profile, State
 from bot.venues import Quote
+from strategies.orders.order import OrderStatus
 
 _FAILURES = 3
 # An order's outcome is known within about half a minute, unless something is wrong.
@@ -50,13 +51,19 @@ class TradingFeed(LiveFeed):
     def _events(self, standing: Standing) -> Iterator[Event]:
         books = standing.state.books
         assert books is not None
+        deal = partial(
+            self._link.deal, standing, lambda: self._now, partial(self._offers, standing)
+        )
         yield from self._link.report(standing, self._now)
+        if any(order.status == OrderStatus.TRIGGERED for order in standing.trader.blotter):
+            # An exit that has begun is finished before anything new is decided.
+            yield from deal()
         for event in self._new_bars(standing.state):
             if isinstance(event, Closing) and books.tickets and self._is_prompt(event.time):
                 # An order may have filled while the candles were fetched.
                 yield from self._link.report(standing, self._now)
             yield event
-        yield from self._link.deal(standing, lambda: self._now, partial(self._offers, standing))
+        yield from deal()
 
     def _offers(self, standing: Standing) -> dict[int, Quote]:
         """The first round may use the quotes that came with the candles, and no later one does."""

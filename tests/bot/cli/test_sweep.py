@@ -60,7 +60,7 @@ def test_the_same_path_with_new_prices_gets_new_results(entropip, data):
 
 def test_files_can_be_swept_and_the_adaptive_preset_too(entropip, data):
     write_bars("GBPUSD.csv", random_market(count=500, seed=1, volatility=0.01).bars)
-    preset = ("--config", "adaptive", "--set", "costs.profile=none", "--json")
+    preset = ("--config=adaptive", "--set=costs.profile=none", "--set=rule.caution=0", "--json")
     grid = ("--grid", "data=EURUSD.csv,GBPUSD.csv,USDCHF.csv", "--grid", "rule.kelly=0.01,0.05")
     rows = entropip("sweep", *preset, *grid).json["results"]
     assert ["USDCHF.csv" in (row["error"] or "") for row in rows] == [False] * 4 + [True] * 2

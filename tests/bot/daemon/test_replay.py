@@ -157,6 +157,14 @@ def test_adaptive_keeps_its_state_and_its_band_through_restarts(database):
     assert 10 < summary.orders < summary.bars
 
 
+def test_adaptive_learns_from_the_same_late_fills_after_a_restart(sqlite):
+    settings = Settings.from_tables(load_tables("adaptive", ["execution.delay=1m"], {}))
+    markets = [drifting_market(settings.model.warmup + 100)]
+    for until in (30, None):
+        replayer(sqlite, settings, markets, until).run()
+    assert assert_equals_the_backtest(sqlite, settings, markets).summary.orders > 0
+
+
 def test_a_checkpoint_of_another_release_is_rebuilt_from_the_bars(sqlite):
     markets = [random_market(count=330)]
     replayer(sqlite, quick(), markets, until=280).run()

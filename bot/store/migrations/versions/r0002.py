@@ -39,6 +39,7 @@ def upgrade() -> None:
         *_required(sa.Double, "units price spread rate cost swap"),
     )
     op.add_column("bars", sa.Column("volume", sa.Double))
+    op.add_column("bars", sa.Column("fill", sa.Double))
     step = sa.Column("step", sa.Integer, primary_key=True, autoincrement=False)
     op.create_table("journal", step, *_required(sa.Text, "content"))
     if (text := connection.scalar(sa.text("SELECT state FROM account"))) is None:
