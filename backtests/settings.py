@@ -10,6 +10,7 @@ import tomli_w
 from backtests.costs.settings import Costs
 from backtests.data.selection import FILE_LISTS, DataSettings
 from backtests.own_strategy import OwnStrategy
+from forecasting.adaptive.method import as_first_released
 from forecasting.errors import InputError, hint
 from forecasting.forecaster import Forecaster
 from forecasting.partitions.partition import Partition
@@ -57,6 +58,8 @@ def migrated(tables: Mapping[str, Any]) -> dict[str, Any]:
     for (group, key), value in FORMER_MEANINGS.items() if version == 1 else ():
         if isinstance(table := tables.get(group, {}), Mapping):
             tables[group] = {key: value, **table}
+    if version == 1 and isinstance(tables.get("model"), Mapping):
+        tables["model"] = as_first_released(tables["model"])
     return tables
 
 

@@ -23,6 +23,10 @@ def new_york_clock(times: Ints) -> Ints:
         # Bar by bar, pandas would cost more than the forecast. Clocks change on whole hours.
         block, hour = divmod(int(times[0]) // HOUR, _HOURS_A_BLOCK)
         return times + int(_offsets(block)[hour])
+    if times.ndim == 1 and len(times) and 0 <= (first := int(times.min())) < _LAST_BLOCK:
+        block = first // HOUR // _HOURS_A_BLOCK
+        if int(times.max()) // HOUR // _HOURS_A_BLOCK == block:
+            return times + _offsets(block)[times // HOUR - block * _HOURS_A_BLOCK]
     return local_clock(times, NEW_YORK)
 
 

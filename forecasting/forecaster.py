@@ -158,6 +158,11 @@ class Forecaster(Frozen):
         return False
 
     @property
+    def uses_fills(self) -> bool:
+        """Whether `Series.fills` is read, so that forecasts depend on how late orders come."""
+        return False
+
+    @property
     def max_bins(self) -> int:
         """About the most bins that a density has, for planning memory."""
         return 100

@@ -110,11 +110,22 @@ class Bars:
         joined = Bars(times, opens, highs, lows, closes, later.timeframe)
         return replace(joined, volume=np.concatenate(volumes))
 
-    def series(self) -> Series:
-        """The closes, with what a forecaster may know beside them."""
+    def series(self, delay: int = 0) -> Series:
+        """The closes, with what a forecaster may know beside them. Orders come `delay` late."""
+        fills = self._fills(delay % self.timeframe if delay else 0)
         if self.closes_only:
-            return Series(self.close, self.times)
-        return Series(self.close, self.times, self.high, self.low)
+            return Series(self.close, self.times, fills=fills)
+        return Series(self.close, self.times, self.high, self.low, fills=fills)
+
+    def _fills(self, wait: int) -> Floats | None:
+        """Each bar's first price that long after its start, or else its close."""
+        if not wait:
+            return None if self.closes_only else self.open
+        finest = self.finest
+        rows = np.minimum(np.searchsorted(finest.starts, self.starts + wait), len(finest) - 1)
+        times = finest.starts[rows]
+        inside = (times >= self.starts + wait) & (times < self.ends)
+        return np.where(inside, finest.open[rows], self.close)
 
     def check_tradable(self, name: str) -> None:
         """Refuse bars that no account can be run on."""

@@ -65,7 +65,9 @@ def prepare(settings: Settings, history: History, fillers_since: int | None = No
     notes += history.rates.notes if history.rates else ()
     chosen = []
     for market in markets:
-        series = market.bars.series()
+        series = market.bars.series(
+            settings.execution.delay_nanoseconds * settings.model.uses_fills
+        )
         if settings.uses_others:
             own = Timed.of(market.bars)
             others = [Timed.of(one.bars) for one in markets if one is not market]

@@ -157,6 +157,7 @@ def situation_of(
         carry=carry,
         cost_changes=partial(costs.cost_changes, bars),
         recent=partial(_recent, history, bars.times, settings.rule.lookback),
+        delay=settings.execution.delay_nanoseconds,
     )
 
 

@@ -13,6 +13,8 @@ from backtests.sweeps.variations import SOURCE_TABLES, Variations
 from forecasting.errors import InputError
 from forecasting.tables import to_table
 
+# It decides the trading, and also the forecasts of a model that learns from fills.
+_DELAY = "execution.delay"
 _TRADING_TABLES = {table.name for table in fields(Settings)} - {*SOURCE_TABLES, "strategy"}
 
 
@@ -69,6 +71,7 @@ class _Planner:
         keys = list(variations.grid.axes)
         self._source_axes = [keys.index(key) for key in variations.source_keys]
         self._trading_axes = [k for k in range(len(keys)) if k not in self._source_axes]
+        self._source_axes += [k for k, key in enumerate(keys) if key == _DELAY]
         self._product, self._users_code = product_digest(), UsersCode()
         self._by_place: dict[bytes, Group] = {}
         self._by_digest: dict[bytes, Group] = {}
@@ -113,7 +116,8 @@ class _Planner:
             table = json.dumps(to_table(model), sort_keys=True, default=repr)
             code, period = self._users_code.of(model), repr(source.data.period())
             contents = self._variations.histories.digest(history)
-            key = digest(self._product, code, table, contents, period)
+            delay = self._variations.grid[row].get(_DELAY) if model.uses_fills else None
+            key = digest(self._product, code, table, contents, period, repr(delay))
             lengths = [len(market.bars) for market in history.markets]
             seconds = sum(length * row_seconds(model, length) for length in lengths)
             sequential = not is_divisible(model, max(lengths))

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from backtests.clock import DAY
 from backtests.data.timeframes import timeframe_name
 from backtests.own_strategy import OwnStrategy
 from backtests.settings import CODE_KEYS, FORMER_MEANINGS, Settings
@@ -94,6 +95,7 @@ def _identity(profile: Profile) -> dict[str, Any]:
             tables[group][key] = Path(tables[group][key]).name
     if settings.strategy is not None:
         tables["strategy"]["class"] = settings.strategy.name
+    has_days = settings.data.resample or (profile.is_live and profile.timeframe >= DAY)
     return {
         "feed": profile.feed,
         "instruments": ", ".join(profile.names),
@@ -102,6 +104,7 @@ def _identity(profile: Profile) -> dict[str, Any]:
         "data.factors": f"{len(settings.data.factors)} files",
         "data.rates": f"{len(settings.data.rates)} files",
         "data.resample": ", ".join(settings.data.resample) or _UNSET,
+        "data.day_end": settings.data.day_end if has_days else _UNSET,
         **dict(_flattened(tables, "")),
         "execution.delay": timeframe_name(delay) if delay else "0s",
     }

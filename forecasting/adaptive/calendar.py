@@ -6,7 +6,7 @@ import numpy as np
 
 from forecasting.adaptive.days import KINDS, ORDINARY, kind_of_day, month_and_day, weekday
 from forecasting.clock import DAY, HOUR
-from forecasting.compiled import compiled
+from forecasting.compiled import inlined
 
 WEEK_HOURS = 168
 # Data is released on weekdays, from the morning in Europe to the afternoon in New York.
@@ -19,6 +19,7 @@ WEEK, QUARTER, UTC, RELEASE, SPECIAL = range(5)
 _QUARTER_START, _UTC_START, _RELEASE_START, _SPECIAL_START = np.cumsum(TABLE_SIZES)[:4].tolist()
 NO_CELL = -1
 _LONGEST_WEEKEND = 4 * DAY + HOUR
+_QUARTER_HOUR = HOUR // 4
 _MOST_VOTES = 16
 
 CALENDAR = np.dtype(
@@ -39,18 +40,20 @@ def new_calendar() -> Any:
     return calendar
 
 
-@compiled
+@inlined
 def is_hole(calendar: Any, time: int) -> bool:
     """Whether more is missing before the bar at `time` than a long weekend explains."""
     gap = time - calendar.time
     return bool(gap > _LONGEST_WEEKEND and gap // 4 > calendar.step > 0)
 
 
-@compiled
+@inlined
 def advance(calendar: Any, time: int, new_york: int) -> None:
     """Move to the bar that starts at `time`, and find the cells of the one after it."""
     gap = time - calendar.time if calendar.timed else 0
     calendar.time, calendar.timed = time, 1
+    same_quarter = (new_york + gap) // _QUARTER_HOUR == calendar.new_york // _QUARTER_HOUR
+    unchanged = 0 < gap == calendar.step < _QUARTER_HOUR and same_quarter
     # A running majority vote finds the bars' length, whatever weekends and holes lie between.
     if gap == calendar.step:
         calendar.votes = min(calendar.votes + 1, _MOST_VOTES)
@@ -60,12 +63,14 @@ def advance(calendar: Any, time: int, new_york: int) -> None:
         calendar.step, calendar.votes = max(gap, 0), 1
     step, cells = calendar.step, calendar.cells
     calendar.new_york = new_york + step
+    if unchanged:
+        return
     for table in range(len(cells)):
         cells[table] = NO_CELL
     if is_intraday(step):
         day, hour = calendar.new_york // DAY, coming_hour(calendar, 0)
         cells[WEEK] = weekday(day) * 24 + hour
-        cells[QUARTER] = _QUARTER_START + calendar.new_york % DAY // (HOUR // 4)
+        cells[QUARTER] = _QUARTER_START + calendar.new_york % DAY // _QUARTER_HOUR
         cells[UTC] = _UTC_START + (time + step) % DAY // HOUR
         cells[RELEASE] = _release_cell(day, hour - _FIRST_RELEASE_HOUR)
         cells[SPECIAL] = _special_cell(day, hour * _DAY_PARTS // 24)
@@ -79,26 +84,28 @@ def advance(calendar: Any, time: int, new_york: int) -> None:
         cells[SPECIAL] = _special_cell(day + 2 * saturday, saturday)
 
 
-@compiled
+@inlined
 def is_intraday(step: int) -> bool:
     return 0 < step < 20 * HOUR
 
 
-@compiled
+@inlined
 def coming_hour(calendar: Any, ahead: int) -> int:
     """The hour in New York at the start of a coming bar; 0 unless bars are intraday."""
     if not is_intraday(calendar.step):
         return 0
-    return int((calendar.new_york % DAY + ahead * calendar.step) % DAY // HOUR)
+    # Without a sign, division is far quicker.
+    time = np.uint64(calendar.new_york % DAY + ahead * calendar.step)
+    return int(np.int64(time // np.uint64(HOUR) % np.uint64(24)))
 
 
-@compiled
+@inlined
 def share_of_hour(calendar: Any) -> float:
     """How much of an hour a bar is, and at most 1."""
     return float(calendar.step / HOUR) if 0 < calendar.step < HOUR else 1.0
 
 
-@compiled
+@inlined
 def _release_cell(day: int, hour: int) -> int:
     if weekday(day) >= 5 or not 0 <= hour < _RELEASE_HOURS:
         return NO_CELL
@@ -106,7 +113,7 @@ def _release_cell(day: int, hour: int) -> int:
     return int(_RELEASE_START + (week * 5 + weekday(day)) * _RELEASE_HOURS + hour)
 
 
-@compiled
+@inlined
 def _special_cell(day: int, part: int) -> int:
     kind = kind_of_day(day)
     return NO_CELL if kind == ORDINARY else int(_SPECIAL_START + kind * _DAY_PARTS + part)

@@ -3,20 +3,20 @@
 A day is a count of days since 1970.
 """
 
-from forecasting.compiled import compiled
+from forecasting.compiled import inlined
 
 ORDINARY = -1
 KINDS = 5
 US_HOLIDAY, FEAST, EVE, YEAR_END, MONTH_END = range(KINDS)
 
 
-@compiled
+@inlined
 def weekday(day: int) -> int:
     """Monday is 0."""
     return (day + 3) % 7
 
 
-@compiled
+@inlined
 def month_and_day(day: int) -> tuple[int, int]:
     """Right for the years 1901 to 2099, when every fourth is a leap year."""
     since_march = (day - 790) % 1461  # Day 790 is 1972-03-01, just after a leap day.
@@ -26,7 +26,7 @@ def month_and_day(day: int) -> tuple[int, int]:
     return (months + 2) % 12 + 1, rest // 5 + 1
 
 
-@compiled
+@inlined
 def kind_of_day(day: int) -> int:
     month, date = month_and_day(day)
     if (month == 12 and date == 25) or (month == 1 and date == 1):
@@ -41,7 +41,7 @@ def kind_of_day(day: int) -> int:
     return ORDINARY
 
 
-@compiled
+@inlined
 def _is_us_holiday(month: int, date: int, of_week: int) -> bool:
     if month == 7:
         return (date, of_week) == (3, 4) or (date, of_week) == (5, 0) or date == 4

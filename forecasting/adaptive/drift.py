@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from forecasting.adaptive.calendar import coming_hour, share_of_hour
-from forecasting.adaptive.regression import dot, limit, regress
+from forecasting.adaptive.regression import limit, regress
+from forecasting.adaptive.vectors import aligned_record, dot, load, store
 from forecasting.arrays import Floats
-from forecasting.compiled import compiled
+from forecasting.compiled import inlined
 
 BARS_AHEAD = 12
 _CHANGE, TREND, LONG_TREND, _PLACE, _WICK, _PLACES, _BUSY_PLACE, _BUSY_TREND = range(8)
@@ -57,29 +58,35 @@ _PRIOR = _prior()
 
 
 def new_drift() -> Any:
-    drift = np.zeros(1, DRIFT)
+    drift = aligned_record(DRIFT, "covariance")
     drift["belief"], drift["pace"], drift["covariance"] = _FIRST_BELIEF, 1.0, _PRIOR
     return drift
 
 
-@compiled
+@inlined
+def next_belief(belief: float, change: float, error: float, ends: float, begins: float) -> float:
+    """Weigh the likelihoods with and without a drift, under t with 4 degrees of freedom."""
+    ratio = (4 + change * change) / (4 + error * error)
+    odds = ratio * ratio * math.sqrt(ratio)
+    belief = belief * odds / (belief * odds + 1 - belief)
+    return belief * (1 - ends) + (1 - belief) * begins
+
+
+@inlined
 def learn_drift(drift: Any, change: float, scratch: Floats) -> None:
     error = change - drift.expected
-    # The ratio of the likelihoods with and without the drift, under t with 4 degrees of freedom.
-    odds = ((4 + change * change) / (4 + error * error)) ** 2.5
-    belief = drift.belief * odds / (drift.belief * odds + 1 - drift.belief)
-    drift.belief = belief * (1 - _ENDS) + (1 - belief) * _BEGINS
+    drift.belief = next_belief(drift.belief, change, error, _ENDS, _BEGINS)
     error = limit(error, _LARGEST_ERROR)
     regress(drift.weights, drift.covariance, drift.features, error, _NOISE, scratch)
     drift.lessons += 1
-    if drift.lessons % _FORGET_EVERY == 0:
+    if int(drift.lessons) % _FORGET_EVERY == 0:
         for i in range(FEATURES):
             drift.weights[i] *= 1 - _FORGET
-            for j in range(FEATURES):
-                drift.covariance[i, j] += 2 * _FORGET * (_PRIOR[i, j] - drift.covariance[i, j])
+            row, prior = load(drift.covariance[i], drift.weights), load(_PRIOR[i], drift.weights)
+            store(drift.covariance[i], row + 2 * _FORGET * (prior - row))
 
 
-@compiled
+@inlined
 def remember_bar(drift: Any, change: float, place: float, reach: float) -> None:
     """`place` is where in its range the bar closed, from −1 to 1. The rest is in scales."""
     features = drift.features
@@ -90,12 +97,18 @@ def remember_bar(drift: Any, change: float, place: float, reach: float) -> None:
     features[_WICK] = limit(0.8 * place * reach, 3.0)
 
 
-@compiled
+@inlined
 def forecast_drift(drift: Any, calendar: Any, scale: float) -> None:
     """Set the coming bar's expected change, and track how busy its hour is beside the others."""
     hour, share, features = coming_hour(calendar, 0), share_of_hour(calendar), drift.features
     drift.visits[hour] += 1
-    drift.level += (scale - drift.level) * max(1 / drift.visits.sum(), _SLOWEST_RATE * share)
+    rate = _SLOWEST_RATE * share
+    if drift.visits[hour] * rate < 1:
+        visits = 0.0
+        for k in range(24):
+            visits += drift.visits[k]
+        rate = max(1 / visits, rate)
+    drift.level += (scale - drift.level) * rate
     rate = max(1 / drift.visits[hour], _SLOWEST_RATE * share)
     drift.pace[hour] += (scale / drift.level - drift.pace[hour]) * rate
     # Prices come back further in quiet hours than in busy ones.
@@ -107,7 +120,7 @@ def forecast_drift(drift: Any, calendar: Any, scale: float) -> None:
     drift.expected = dot(drift.weights, features)
 
 
-@compiled
+@inlined
 def write_drifts(drift: Any, calendar: Any, unit: float, drifts: Floats) -> None:
     """Each coming bar's expected change, where `unit` is the scale of the first."""
     weights, features, root = drift.weights, drift.features, math.sqrt(share_of_hour(calendar))

@@ -1,39 +1,30 @@
 """Linear regression that learns from one observation at a time."""
 
+import math
+
+from forecasting.adaptive.vectors import load, store, total
 from forecasting.arrays import Floats
-from forecasting.compiled import compiled
+from forecasting.compiled import inlined
 
 
-@compiled
+@inlined
 def regress(
-    weights: Floats, covariance: Floats, features: Floats, error: float, noise: float, gain: Floats
+    weights: Floats, covariance: Floats, features: Floats, error: float, noise: float, gains: Floats
 ) -> None:
-    """One step of a Kalman filter, in place. `noise` is a variance; `gain` is scratch space."""
-    count = len(weights)
-    for j in range(count):
-        gain[j] = 0.0
-    for i in range(count):
-        feature = features[i]
-        if feature != 0:
-            for j in range(count):
-                gain[j] += covariance[i, j] * feature
-    share = 1 / (noise + dot(features, gain))
-    for i in range(count):
-        own = gain[i]
-        weights[i] += own * share * error
-        for j in range(count):
-            # Multiplied in this order, the covariance stays symmetric to the last bit.
-            covariance[i, j] -= own * gain[j] * share
+    """One step of a Kalman filter, in place. `noise` is a variance; `gains` is scratch space."""
+    gain = features[0] * load(covariance[0], features)
+    for i in range(1, len(features)):
+        if features[i] != 0:
+            gain = gain + features[i] * load(covariance[i], features)
+    root = 1 / math.sqrt(noise + total(load(features, features) * gain))
+    # With the root on both sides, the covariance stays symmetric to the last bit.
+    gain = root * gain
+    store(gains, gain)
+    store(weights, load(weights, features) + root * error * gain)
+    for i in range(len(features)):
+        store(covariance[i], load(covariance[i], features) - gains[i] * gain)
 
 
-@compiled
-def dot(one: Floats, other: Floats) -> float:
-    total = 0.0
-    for i in range(len(one)):
-        total += one[i] * other[i]
-    return total
-
-
-@compiled
+@inlined
 def limit(value: float, bound: float) -> float:
     return max(-bound, min(bound, value))

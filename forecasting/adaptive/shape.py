@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from forecasting.adaptive.calendar import NO_CELL, WEEK, WEEK_HOURS, coming_hour, is_intraday
+from forecasting.adaptive.vectors import dot, load, store, total
 from forecasting.arrays import Floats
-from forecasting.compiled import compiled
+from forecasting.compiled import inlined
 
 WIDTHS = np.array([0.2, 0.45, 0.75, 1.05, 1.45, 2.2, 3.6, 7.0, 16.0, 50.0])
 _PRIOR_COUNTS = np.array([0.06, 0.5, 2.3, 4.2, 2.3, 0.55, 0.08, 0.02, 1e-3, 1e-4])
@@ -26,6 +27,7 @@ _KINDS = 4
 _CONTEXTS = WEEK_HOURS + 24 + _KINDS**2
 # For each kind of context, the count that pulls its corrections towards none.
 _DOUBT = np.array([2.0, 2.0, 4.0])
+CONTEXT_DOUBTS = np.repeat(_DOUBT, [WEEK_HOURS, 24, _KINDS**2])
 
 _SIDE = 41
 _PLACES = (np.arange(_SIDE) + 0.5) / _SIDE
@@ -55,69 +57,60 @@ def normal_bins(widths: Floats) -> Floats:
     return normalised
 
 
-_LAWS = normal_bins(WIDTHS)
+_LAWS = normal_bins(WIDTHS).T.copy()
+_LOWER_HALVES = _LAWS[:_SIDE].T.copy()
+_HALF = (0,) * _SIDE
 
 
 def new_shape() -> Any:
     return np.zeros(1, SHAPE)
 
 
-@compiled
+@inlined
 def learn_shape(shape: Any, surprise: float, flat: bool) -> None:
     """Count a bar. A flat one is most often a filler, and speaks for its own contexts alone."""
     place = _SIDE - 1
     while place < BINS - 1 and abs(surprise) >= EDGES[place + 1]:
         place += 1
-    total = 0.0
-    for k in range(len(WIDTHS)):
-        total += shape.weights[k] * _LAWS[k, place]
-    for k in range(len(WIDTHS)):
-        # The floor's part of the posterior is left out, or it would pile up in the tails.
-        share = max(shape.weights[k] - _FLOOR[k], 0.0)
-        posterior = share * _LAWS[k, place] / total
-        for table in range(len(_DOUBT)):
-            context = int(shape.contexts[table])
-            if context != NO_CELL:
-                without = share / _ratio(shape, table, k)
-                shape.seen[context, k] = _KEEP * shape.seen[context, k] + posterior
-                shape.due[context, k] = _KEEP * shape.due[context, k] + without
-        if not flat:
-            shape.counts[k] = _KEEP * shape.counts[k] + posterior
+    weights = shape.weights
+    # The floor's part of the posterior is left out, or it would pile up in the tails.
+    shares = load(weights, weights) - load(_FLOOR, weights)
+    posterior = shares * load(_LAWS[place], weights) * (1 / dot(weights, _LAWS[place]))
+    for table in range(len(_DOUBT)):
+        context, doubt = int(shape.contexts[table]), _DOUBT[table]
+        if context != NO_CELL:
+            seen, due = load(shape.seen[context], weights), load(shape.due[context], weights)
+            store(shape.seen[context], _KEEP * seen + posterior)
+            store(shape.due[context], _KEEP * due + shares * (due + doubt) / (seen + doubt))
+    if not flat:
+        store(shape.counts, _KEEP * load(shape.counts, weights) + posterior)
     kind = 0 if flat else 1 + int(abs(surprise) >= 0.5) + int(abs(surprise) >= 1.5)
-    shape.last_kinds = shape.last_kinds % _KINDS * _KINDS + kind
+    shape.last_kinds = int(shape.last_kinds) % _KINDS * _KINDS + kind
 
 
-@compiled
+@inlined
 def forecast_shape(shape: Any, calendar: Any) -> None:
     """Set the mixture's weights for the coming bar."""
     shape.contexts[0] = calendar.cells[WEEK]
     intraday = is_intraday(calendar.step)
     shape.contexts[1] = WEEK_HOURS + coming_hour(calendar, 0) if intraday else NO_CELL
     shape.contexts[2] = WEEK_HOURS + 24 + shape.last_kinds
-    total = 0.0
-    for k in range(len(WIDTHS)):
-        weight = shape.counts[k] + _PRIOR_COUNTS[k]
-        for table in range(len(_DOUBT)):
-            if shape.contexts[table] != NO_CELL:
-                weight *= _ratio(shape, table, k)
-        shape.weights[k] = weight
-        total += weight
-    for k in range(len(WIDTHS)):
-        shape.weights[k] = _UNFLOORED * shape.weights[k] / total + _FLOOR[k]
+    weights = shape.weights
+    mixed = load(shape.counts, weights) + load(_PRIOR_COUNTS, weights)
+    for table in range(len(_DOUBT)):
+        context, doubt = int(shape.contexts[table]), _DOUBT[table]
+        if context != NO_CELL:
+            # How much more often each width was seen in this context than was due without it.
+            seen, due = load(shape.seen[context], weights), load(shape.due[context], weights)
+            mixed = mixed * ((seen + doubt) / (due + doubt))
+    store(weights, _UNFLOORED / total(mixed) * mixed + load(_FLOOR, weights))
 
 
-@compiled
-def _ratio(shape: Any, table: int, k: int) -> float:
-    """How much more often a width was seen in the present context than was due without it."""
-    context, doubt = int(shape.contexts[table]), _DOUBT[table]
-    return float((shape.seen[context, k] + doubt) / (shape.due[context, k] + doubt))
-
-
-@compiled
+@inlined
 def write_probabilities(shape: Any, probabilities: Floats) -> None:
-    for place in range(BINS):
-        probabilities[place] = 0.0
-    for k in range(len(WIDTHS)):
-        weight = shape.weights[k]
-        for place in range(BINS):
-            probabilities[place] += weight * _LAWS[k, place]
+    half = shape.weights[0] * load(_LOWER_HALVES[0], _HALF)
+    for k in range(1, len(WIDTHS)):
+        half = half + shape.weights[k] * load(_LOWER_HALVES[k], _HALF)
+    store(probabilities, half)
+    for place in range(_SIDE, BINS):
+        probabilities[place] = probabilities[BINS - 1 - place]

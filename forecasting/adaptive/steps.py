@@ -17,7 +17,7 @@ _KEEP = 0.95
 
 def later_steps(state: State, horizon: int) -> Iterator[Density]:
     """Steps 2 to `horizon`. Drifts and variances add up, and the shape nears the normal law."""
-    price, calendar, volatility, shape, drift = (part[0] for part in state)
+    price, calendar, volatility, shape, drift, _ = (part[0] for part in state)
     origin, scale = float(price["last"]), float(volatility["scale"])
     if not price["moves"]:
         yield from [Density.certain(origin)] * (horizon - 1)

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from forecasting.adaptive.calendar import NO_CELL, QUARTER, TABLE_SIZES, WEEK, share_of_hour
-from forecasting.adaptive.regression import dot, limit, regress
+from forecasting.adaptive.regression import limit, regress
+from forecasting.adaptive.vectors import aligned_record, dot
 from forecasting.arrays import Floats
-from forecasting.compiled import compiled
+from forecasting.compiled import inlined
 
 _SHORT, _USUAL, _LONG, _LONGEST = range(4)
 _KEEP = 0.5 ** (1 / np.array([3.2, 24, 120, 800]))
@@ -36,48 +37,63 @@ _FREEDOM = 6.0
 # A shock counts as at most this many times the forecast reach.
 _LARGEST_SURPRISE = 12.0
 
-VOLATILITY = np.dtype(
-    [
-        ("scale", "f8"),
-        ("reach", "f8"),
-        ("season", "f8"),
-        ("noise", "f8"),
-        ("last", "f8"),
-        ("reaches", "f8", len(_KEEP)),
-        ("changes", "f8", len(_KEEP)),
-        ("counts", "f8", len(_KEEP)),
-        ("cells", "f8", _CELLS),
-        ("cell_variances", "f8", _CELLS),
-        ("features", "f8", _FEATURES),
-        ("weights", "f8", (2, _FEATURES)),
-        ("covariances", "f8", (2, _FEATURES, _FEATURES)),
-    ]
-)
+
+def _layout(features: int) -> np.dtype[np.void]:
+    return np.dtype(
+        [
+            ("scale", "f8"),
+            ("reach", "f8"),
+            ("season", "f8"),
+            ("noise", "f8"),
+            ("last", "f8"),
+            ("reaches", "f8", len(_KEEP)),
+            ("changes", "f8", len(_KEEP)),
+            ("counts", "f8", len(_KEEP)),
+            ("cells", "f8", _CELLS),
+            ("cell_variances", "f8", _CELLS),
+            ("features", "f8", features),
+            ("weights", "f8", (2, features)),
+            ("covariances", "f8", (2, features, features)),
+        ]
+    )
+
+
+# Three features that stay 0 fill each row up to whole vectors. Format 1 lacked them.
+VOLATILITY, UNPADDED = _layout(_FEATURES + 3), _layout(_FEATURES)
 
 
 def new_volatility() -> Any:
-    volatility = np.zeros(1, VOLATILITY)
+    volatility = aligned_record(VOLATILITY, "covariances")
     volatility["cell_variances"] = np.repeat(_CELL_PRIOR, TABLE_SIZES)
-    volatility["covariances"] = _WEIGHT_PRIOR[:, None, None] * np.eye(_FEATURES)
+    used = volatility["covariances"][0, :, :_FEATURES, :_FEATURES]
+    used[:] = _WEIGHT_PRIOR[:, None, None] * np.eye(_FEATURES)
     return volatility
 
 
-@compiled
+def padded(numbers: Floats) -> Floats:
+    """The numbers of a record of format 1, as those of today's."""
+    old, new = np.array(numbers, np.float64).view(UNPADDED), np.zeros(1, VOLATILITY)
+    for name in UNPADDED.names or ():
+        new[name][tuple(map(slice, old[name].shape))] = old[name]
+    return new.view(np.float64)
+
+
+@inlined
 def start_volatility(volatility: Any) -> None:
     """Set out from what suits the bars so far. Some files repeat the close as high and low."""
-    ranged = _has_ranges(volatility)
+    ranged = has_ranges(volatility)
     volatility.noise = 0.15 if ranged else 0.5
     for stage in range(2):
         for i in range(_FEATURES):
             volatility.weights[stage, i] = (_WITH_RANGES if ranged else _WITH_CLOSES)[stage][i]
 
 
-@compiled
-def _has_ranges(volatility: Any) -> bool:
+@inlined
+def has_ranges(volatility: Any) -> bool:
     return bool(volatility.changes[_LONGEST] < 0.999 * volatility.reaches[_LONGEST])
 
 
-@compiled
+@inlined
 def learn_volatility(
     volatility: Any, calendar: Any, reach: float, surprise: float, scratch: Floats
 ) -> None:
@@ -116,7 +132,7 @@ def learn_volatility(
             volatility.covariances[stage, i, i] += _WEIGHT_DRIFT[stage]
 
 
-@compiled
+@inlined
 def average_volatility(volatility: Any, reach: float, change: float, trusted: bool) -> None:
     """Add a bar to the moving averages, with its season taken out. Busy hours count for more."""
     kept = min(1.0, _LARGEST_SURPRISE * volatility.reach / reach) if trusted else 1.0
@@ -128,7 +144,7 @@ def average_volatility(volatility: Any, reach: float, change: float, trusted: bo
         volatility.counts[k] = _KEEP[k] * volatility.counts[k] + weight
 
 
-@compiled
+@inlined
 def change_units(volatility: Any, factor: float) -> None:
     volatility.scale *= factor
     volatility.reach *= factor
@@ -138,7 +154,7 @@ def change_units(volatility: Any, factor: float) -> None:
         volatility.changes[k] *= factor
 
 
-@compiled
+@inlined
 def forecast_volatility(volatility: Any, calendar: Any, trend: float, long_trend: float) -> None:
     """Set the reach and the scale of the coming bar."""
     season = daily = 0.0
@@ -152,14 +168,14 @@ def forecast_volatility(volatility: Any, calendar: Any, trend: float, long_trend
     _describe(volatility, usual, trend, long_trend, season, daily)
     volatility.season = season
     volatility.reach = usual * math.exp(
-        season + limit(dot(volatility.weights[0], volatility.features), 8.0)
+        season + limit(dot(volatility.features, volatility.weights[0]), 8.0)
     )
     volatility.scale = volatility.reach * math.exp(
-        limit(dot(volatility.weights[1], volatility.features), 8.0)
+        limit(dot(volatility.features, volatility.weights[1]), 8.0)
     )
 
 
-@compiled
+@inlined
 def _describe(
     volatility: Any, usual: float, trend: float, long_trend: float, season: float, daily: float
 ) -> None:
@@ -171,7 +187,7 @@ def _describe(
     features[3] = limit(math.log(reaches[_LONG] / counts[_LONG] / usual), 3.0)
     features[4] = limit(math.log(reaches[_LONGEST] / counts[_LONGEST] / usual), 3.0)
     # How much of their ranges the bars have kept at the close; 0 with closes alone.
-    ranged = _has_ranges(volatility)
+    ranged = has_ranges(volatility)
     features[5] = ranged * math.log(2 * volatility.changes[_SHORT] / reaches[_SHORT] + 0.02)
     features[6] = ranged * math.log(2 * volatility.changes[_LONG] / reaches[_LONG] + 0.02)
     features[7] = 0.2 * trend

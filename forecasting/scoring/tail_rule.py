@@ -5,6 +5,8 @@ last known value whose scale is the series' typical change. An atom is spread ev
 `ATOM_WIDTH` typical changes. The mixture integrates to 1, and is fixed before the outcome.
 """
 
+import math
+
 import numpy as np
 
 from forecasting.arrays import Floats
@@ -17,6 +19,7 @@ HALF_LIFE = 250
 # A bin narrower than this share of the value has width by rounding alone, and is an atom.
 ROUNDING = 1e-14
 _BEFORE_ANY_CHANGE = 1e-4
+_LARGEST_LOG = 300.0
 
 
 def log_score(densities: Densities, outcomes: Floats, typical: Floats) -> Floats:
@@ -34,11 +37,7 @@ def log_score(densities: Densities, outcomes: Floats, typical: Floats) -> Floats
     heights = _heights(
         densities.origin, densities.offsets, densities.probabilities, changes, typical
     )
-    tail = np.log(typical / np.pi) - 2 * np.log(np.hypot(changes, typical))
-    with np.errstate(divide="ignore"):
-        own = np.log(heights)
-    scores: Floats = np.logaddexp(np.log1p(-TAIL_WEIGHT) + own, np.log(TAIL_WEIGHT) + tail)
-    return scores
+    return _with_tail(heights, changes, typical)
 
 
 @compiled
@@ -64,6 +63,21 @@ def _heights(
     for row in range(rows):
         change, atom = changes[row], ATOM_WIDTH * typical[row]
         tolerance = ROUNDING * (abs(origin[row]) + abs(change))
+        # Without atoms, counting finds the bin far sooner than a search, which has to branch.
+        below = atoms = 0
+        for k in range(bins):
+            below += offsets[row, k + 1] <= change
+            atoms += offsets[row, k + 1] - offsets[row, k] <= tolerance
+        if (
+            not atoms
+            and below < bins
+            and offsets[row, 0] <= change
+            and probabilities[row, below] > 0
+        ):
+            heights[row] = probabilities[row, below] / (
+                offsets[row, below + 1] - offsets[row, below]
+            )
+            continue
         inside, on_edge = 0.0, 0.0
         for k in range(bins):
             left, right = offsets[row, k], offsets[row, k + 1]
@@ -79,3 +93,18 @@ def _heights(
         # Prices on a grid often repeat a window's extreme, which is no miss.
         heights[row] += inside if inside > 0 else on_edge
     return heights
+
+
+@compiled
+def _with_tail(heights: Floats, changes: Floats, typical: Floats) -> Floats:
+    scores = np.empty(len(heights))
+    for row in range(len(heights)):
+        change, scale = changes[row], typical[row]
+        tail = TAIL_WEIGHT / math.pi / scale / (1 + (change / scale) ** 2)
+        scores[row] = math.log((1 - TAIL_WEIGHT) * heights[row] + tail)
+        if not abs(scores[row]) < _LARGEST_LOG:
+            # The slower way, in logs, cannot overflow.
+            tail = math.log(scale) - 2 * math.log(math.hypot(change, scale))
+            own = math.log((1 - TAIL_WEIGHT) * heights[row])
+            scores[row] = np.logaddexp(own, math.log(TAIL_WEIGHT / math.pi) + tail)
+    return scores

@@ -21,21 +21,25 @@ _SMALLEST_MOVE = 1e-10
 class CostAwareRule(Rule):
     """Trades only where the expected gain over the coming bars beats the round trip's costs.
 
-    `kelly` is the share of the growth-optimal position to take. A tail event may cost `max_loss`
-    of the equity. Instruments in one account get equal shares of both. Such an event is the mean
-    of the density's worst `tail`, or a move of `shock` if that is larger: no history foretells
-    the end of a peg.
+    Instruments in one account get equal shares of `kelly` and `max_loss`.
+
+    Args:
+        kelly: The share of the growth-optimal position to take.
+        max_loss: The share of the equity that a tail event may cost.
+        tail: A tail event is the mean of this share of the density, on its worse side.
+        shock: Or a move of this size, if that is larger: no history foretells the end of a peg.
+        caution: Each drift is taken this many of its standard errors nearer to zero.
     """
 
     kelly: float = Field(default=0.025, gt=0, le=1)
     max_loss: float = Field(default=0.25, gt=0, le=1)
     tail: float = Field(default=0.001, ge=1e-6, le=0.5)
     shock: float = Field(default=0.25, ge=0, le=10)
+    caution: float = Field(default=1.0, ge=0, le=100)
 
     def signals(self, densities: Densities, situation: Situation) -> Signals:
         origin = densities.origin
-        drift = densities.change("mean")[:, None] if densities.drift is None else densities.drift
-        gains = drift / origin[:, None]
+        gains = self._sure_drifts(densities, situation) / origin[:, None]
         variance, shortfall = _dispersion(densities.offsets, densities.probabilities, self.tail)
         risk = np.maximum(shortfall / origin, max(self.shock, _SMALLEST_MOVE)) / self.max_loss
         # Pairs that share a currency move together, so no credit is taken for spreading risk.
@@ -55,6 +59,17 @@ class CostAwareRule(Rule):
             risk=risk,
         )
 
+    def _sure_drifts(self, densities: Densities, situation: Situation) -> Floats:
+        """The changes to count on, from the first bar in which an order can fill."""
+        drift = densities.drift
+        if drift is None:
+            return densities.change("mean")[:, None]
+        if densities.drift_error is not None:
+            doubt = self.caution * densities.drift_error
+            drift = drift - np.clip(drift, -doubt, doubt)
+        missed = situation.delay // situation.timeframe
+        return drift[:, missed:] if missed < drift.shape[1] else np.zeros((len(drift), 1))
+
     def explain(self, move_bp: float, mass: float, stake: float) -> str:
         expected = f"The expected move of {move_bp:+.2f} bp over the coming bars"
         if stake == 0:
@@ -67,8 +82,8 @@ class CostAwareRule(Rule):
     @property
     def basis(self) -> Hashable:
         # Exits change no signal. A subclass may read them.
-        own = (CostAwareRule, self.hold, self.kelly, self.max_loss, self.tail, self.shock)
-        return own if type(self) is CostAwareRule else super().basis
+        own = (self.hold, self.kelly, self.max_loss, self.tail, self.shock, self.caution)
+        return (CostAwareRule, *own) if type(self) is CostAwareRule else super().basis
 
     @property
     def compounds(self) -> bool:
@@ -76,7 +91,10 @@ class CostAwareRule(Rule):
 
 
 def _coming_costs(situation: Situation, opens: int) -> Floats:
-    changes = situation.cost_changes(opens) if situation.cost_changes else np.zeros(opens)
+    if situation.cost_changes is None:
+        return np.repeat(situation.cost[:, None], opens, axis=1)
+    missed = situation.delay // situation.timeframe
+    changes = situation.cost_changes(missed + opens)[:, missed:]
     return np.maximum(situation.cost[:, None] + changes, 0.0)
 
 

@@ -39,6 +39,7 @@ class Situation:
             added to `cost` there.
         recent: For "open", "high", "low" or "close", a column for each of the rule's `lookback`
             earlier bars and then the row's own, or NaN before the first.
+        delay: The nanoseconds from a close to its order's arrival.
     """
 
     times: Ints
@@ -52,6 +53,7 @@ class Situation:
     carry: float | Floats = 0.0
     cost_changes: Callable[[int], Floats] | None = None
     recent: Callable[..., Floats] | None = None
+    delay: int = 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from backtests.clock import DAY, HOUR
 from backtests.costs.settings import Costs
 from backtests.data.bars import Bars, Market
 from backtests.data.reader import read_bars
+from backtests.data.resampling import aggregate
 from backtests.run import backtest
 from backtests.settings import Settings
 from backtests.studies.evaluation import evaluate
@@ -53,6 +54,41 @@ def test_a_planted_edge_is_traded_until_costs_outweigh_it():
     edge = with_an_edge(6_000)
     assert run(edge).summary.sharpe > 5
     assert run(edge, costs={"commission_bp": 60}).summary.orders == 0
+
+
+def test_an_hour_s_edge_of_three_round_trips_is_found():
+    times = clock(18_000)
+    summary = run(market(walk(times, drifts=2.4e-4 * (new_york_hours(times) == 10)))).summary
+    assert summary.orders > 300
+    assert summary.sharpe > 1
+
+
+def with_a_bounce(hours):
+    """Hourly bars of quarters. Each hour's first quarter takes back a part of the hour before."""
+    news = np.random.default_rng(0).normal(0, 5e-4, (hours, 4))
+    news[1:, 0] -= 0.4 * news[:-1].sum(axis=1)
+    quarters = Bars.from_closes(clock(4 * hours, "15min").asi8, 1.1 * np.exp(news.cumsum()))
+    return Market(Instrument("EUR", "USD"), aggregate(replace(quarters, closes_only=False), HOUR))
+
+
+@pytest.mark.parametrize("delay", ["15m", "1h"])
+def test_a_bounce_that_is_over_before_the_fill_is_not_traded(delay):
+    bouncing = with_a_bounce(3_000)
+    assert run(bouncing).summary.sharpe > 5
+    assert run(bouncing, execution={"delay": delay}).summary.orders == 0
+
+
+def test_a_sweep_of_delays_learns_from_each_one_s_fills(entropip, tmp_path):
+    data = write_bars(tmp_path / "EURUSD.csv", with_a_bounce(1_000).bars.finer)
+    shared = ("--config=adaptive", f"--data={data}", "--timeframe=1h", "--json")
+    rows = entropip("sweep", *shared, "--grid=execution.delay=0s,15m").json["results"]
+    assert [row["orders"] > 0 for row in rows] == [True, False]
+
+
+def test_settings_of_format_1_keep_the_first_release_s_forecaster_at_any_depth():
+    model = {"method": "gluing", "members": ["adaptive", "naive"]}
+    old, new = (Settings.from_tables({"format": n, "model": model}).model for n in (1, 2))
+    assert (old.members[0], new.members[0]) == (Adaptive(priors=False, drift="closes"), Adaptive())
 
 
 def test_both_engines_agree_and_the_tail_limit_holds_over_all_instruments():
@@ -128,19 +164,16 @@ def test_the_largest_position_survives_the_end_of_the_franc_s_peg(real_data, nam
 @pytest.mark.parametrize(
     ("name", "margin"),
     [
-        ("EURUSD_H1", 0.12),
-        ("GBPUSD_H1", 0.11),
-        ("USDCHF_H1", 0.10),
-        ("BTCUSD_H1", 0.03),
+        *((f"{pair}_H1", 0.03) for pair in ("EURUSD", "GBPUSD", "USDCHF", "BTCUSD")),
         *((f"{pair}_D1", 0.01) for pair in ("EURUSD", "GBPUSD", "USDCHF", "BTCUSD")),
     ],
 )
 def test_it_beats_garch_on_real_prices_and_its_intervals_hold(real_data, name, margin):
     series = read_bars(real_data / "market" / f"{name}.csv.gz").series()
-    models = {method: build({"method": method}) for method in ("adaptive", "garch")}
+    models = {method: build({"method": method}) for method in ("adaptive", "garch-seasonal")}
     hourly = name.endswith("H1")
     scores = evaluate(models, series, last=len(series) - (3_000 if hourly else 700)).scores
-    assert scores["adaptive"].log_score - scores["garch"].log_score >= margin
+    assert scores["adaptive"].log_score - scores["garch-seasonal"].log_score >= margin
     if hourly:
         assert 0.89 <= scores["adaptive"].coverage_90 <= 0.91
         assert 0.987 <= scores["adaptive"].coverage_99 <= 0.993

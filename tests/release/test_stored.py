@@ -1,5 +1,6 @@
 """What the release stored opens whole, and goes on as the release would have."""
 
+import io
 import json
 import lzma
 import shutil
@@ -7,15 +8,18 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from alembic import command
 from alembic.config import Config
 from sqlalchemy import MetaData, create_engine, insert, select
 
+from backtests.data.reader import read_bars
 from bot.daemon.live import clock
 from bot.store import schema
 from bot.store.address import Address
+from forecasting.adaptive import Adaptive
 from tests.bot.daemon.accounts import quick, steady_market
 from tests.bot.daemon.desk import Desk
 from tests.bot.venues.stand_ins import Kraken
@@ -131,3 +135,18 @@ def test_a_sweep_keeps_its_stored_rows_and_gives_the_same_table(entropip, tmp_pa
     assert before <= rows()
     released = pd.read_csv(STORED / "sweep-results.csv")
     pd.testing.assert_frame_equal(pd.read_csv("swept/results.csv")[released.columns], released)
+
+
+def test_the_adaptive_forecaster_goes_on_from_its_saved_state(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with closing(sqlite3.connect(unpack("adaptive", "adaptive.db"))) as connection:
+        place, arrays = connection.execute("SELECT place, arrays FROM checkpoints").fetchone()
+    saved = dict(np.load(io.BytesIO(arrays)))
+    assert saved["format"].tolist() == [1]
+    SCENARIOS["adaptive"].write(500)
+    series = read_bars(Path("EURUSD.csv")).series()
+    released = Adaptive(priors=False, drift="closes").rolling(series, place)
+    for drift in ("closes", "fills"):
+        found = Adaptive(drift=drift).stream(saved).push(series[place:])
+        np.testing.assert_allclose(found.offsets, released.offsets, rtol=1e-7)
+        assert np.allclose(found.drift, released.drift, rtol=1e-7) == (drift == "closes")

@@ -12,9 +12,11 @@ FREE = Situation(np.zeros(1, int), 3_600 * 10**9, 6_240, np.zeros(1), 0.0, 1_000
 EVEN = 100 * np.sqrt(3e-6) * np.array([-1.0, 1.0]), [1.0]
 
 
-def band(gains_bp, law=EVEN, rule=None, **situation):
+def band(gains_bp, law=EVEN, rule=None, errors_bp=None, **situation):
     drift = 100 * BP * np.array([gains_bp], float)
     densities = Densities(np.array([100.0]), np.array([law[0]]), np.array([law[1]]), drift)
+    if errors_bp is not None:
+        densities = replace(densities, drift_error=100 * BP * np.array([errors_bp]))
     signals = CostAwareRule(**rule or {}).signals(densities, replace(FREE, **situation))
     return (signals.stake - signals.slack)[0], (signals.stake + signals.slack)[0]
 
@@ -33,6 +35,18 @@ def test_it_opens_only_where_the_gain_beats_the_round_trip():
     assert band([0.9], cost=cost(0.5))[0] == 0
     assert band([1.1], cost=cost(0.5))[0] == pytest.approx(250)
     assert band([0.35] * 4, cost=cost(0.5))[0] == pytest.approx(250)
+
+
+def test_a_drift_counts_for_less_by_its_error():
+    assert band([0.3], errors_bp=[0.2]) == pytest.approx((250, 250))
+    assert band([-0.3], errors_bp=[0.1], rule={"caution": 2}) == pytest.approx((-250, -250))
+    assert band([0.3], errors_bp=[0.4]) == (0, 0)
+
+
+def test_the_plan_starts_at_the_bar_in_which_an_order_fills():
+    assert band([0.2, 0.1], delay=FREE.timeframe // 4) == pytest.approx((500, 500))
+    assert band([0.2, 0.1], delay=FREE.timeframe) == pytest.approx((250, 250))
+    assert band([0.2, 0.1], delay=2 * FREE.timeframe) == (0, 0)
 
 
 def test_a_wide_spread_at_the_exit_counts():

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -126,11 +126,12 @@ NUMBERS = st.floats(-1e100, 1e100) | st.floats(0.9, 1.1) | st.just(1.0)
 
 
 @given(st.lists(st.tuples(NUMBERS, st.floats(), st.floats(), st.integers(0, 10**6)), min_size=2))
+@example([(0.0, 0.0, 0.0, 0), (1.0, 1e308, 0.0, 0)])
 def test_any_bars_give_proper_densities(bars):
     closes, highs, lows, seconds = map(np.array, zip(*bars, strict=True))
     series = Series(closes, np.cumsum(seconds) * 10**9, highs, lows)
     rolled = Adaptive().rolling(series, 1)
-    assert np.isfinite(rolled.drift).all()
+    assert np.isfinite(rolled.drift + rolled.drift_error).all()
     for density in [*Adaptive().forecast(series, 3), *(rolled[k] for k in range(len(rolled)))]:
         assert_proper(density)
 
@@ -145,29 +146,31 @@ def test_a_snapshot_keeps_its_size_and_carries_on_exactly():
     whole, joined = Adaptive().rolling(series, 1), Densities.concatenate(parts)
     np.testing.assert_array_equal(joined.offsets[1:], whole.offsets)
     np.testing.assert_array_equal(joined.drift[1:], whole.drift)
+    np.testing.assert_array_equal(joined.drift_error[1:], whole.drift_error)
     (size,) = sizes
     assert size < 60_000
 
 
-def test_the_stored_layout_is_that_of_format_1():
+def test_the_stored_layout_is_that_of_format_2():
     stream = Adaptive().stream()
     stream.skip(walk(clock(10)))
     snapshot = stream.snapshot()
-    assert snapshot["format"].tolist() == [1]
+    assert snapshot["format"].tolist() == [2]
     lengths = {name: len(array) for name, array in snapshot.items()}
     assert lengths == {
         "format": 1,
         "price": 5,
         "calendar": 10,
-        "size": 1610,
+        "size": 1793,
         "shape": 4184,
         "drift": 1140,
+        "fill_drift": 151,
     }
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format": np.array([2])}, "format 2"), ({"size": np.zeros(3)}, "damaged")],
+    [({"format": np.array([3])}, "format 3"), ({"size": np.zeros(3)}, "damaged")],
 )
 def test_a_foreign_snapshot_is_refused(change, message):
     stream = Adaptive().stream()

@@ -31,7 +31,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_the_compiled_forecaster_equals_plain_python(case):
     series = CASES[case]
-    ours = Adaptive().rolling(series, start=1)
+    ours = Adaptive(priors=False, drift="closes").rolling(series, start=1)
     offsets, probabilities, drifts = map(np.array, zip(*twin.forecasts(series), strict=True))
     np.testing.assert_allclose(ours.offsets, offsets, rtol=1e-8)
     np.testing.assert_allclose(ours.probabilities, probabilities, rtol=0, atol=1e-9)
