@@ -11,7 +11,8 @@ from forecasting.series import Series
 # Yields, in order, the densities after each value of the series from the given row on.
 DensitySource = Callable[[Forecaster, Series, int], Iterable[Densities]]
 
-_CELLS_A_PIECE = 400_000
+# Larger pieces get fresh pages from the system each time, which adds half to a quick model's time.
+_CELLS_A_PIECE = 160_000
 # Shorter pieces lose more to messages than they gain in an even finish.
 _SECONDS_A_PIECE = 0.25
 _FEWEST_ROWS = 4

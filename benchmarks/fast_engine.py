@@ -68,9 +68,12 @@ def against_backtesting_py() -> None:
         finished = Result(settings, "fast", replay, result.signals, trading)
         equities["ours"] = finished.summary.final_equity
 
-    (peer,) = best_seconds(theirs, repeats=2)
+    (peer,) = best_seconds(theirs, repeats=2, clock=time.process_time)
     given, whole = best_seconds(
-        ours, lambda: backtest(settings, markets, engine="fast", diagnose=False).summary, repeats=30
+        ours,
+        lambda: backtest(settings, markets, engine="fast", diagnose=False).summary,
+        repeats=30,
+        clock=time.process_time,
     )
     difference = abs(equities["ours"] - equities["theirs"])
     assert difference < 1e-3, equities
@@ -78,7 +81,7 @@ def against_backtesting_py() -> None:
     show("Difference in final equity, USD", f"{difference:.0e}")
     show("Bars and signals to summary; backtesting.py, ms", f"{given * 1e3:.1f}; {peer * 1e3:,.0f}")
     show("Ratio to backtesting.py on the same orders", f"{peer / given:,.0f}", "100")
-    show("The same, with our forecasts included", f"{peer / whole:,.0f}")
+    show("The same, with our forecasts included", f"{peer / whole:,.0f}", "100")
 
 
 def against_read_csv() -> None:

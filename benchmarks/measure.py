@@ -20,14 +20,16 @@ def market_file(name: str) -> Path:
     return data_folder() / "market" / f"{name}.csv.gz"
 
 
-def best_seconds(*jobs: Callable[[], object], repeats: int = 5) -> list[float]:
+def best_seconds(
+    *jobs: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """Each job's shortest time. They take turns, so a drift in the machine hits all alike."""
     best = [float("inf")] * len(jobs)
     for _ in range(repeats):
         for place, job in enumerate(jobs):
-            began = time.perf_counter()
+            began = clock()
             job()
-            best[place] = min(best[place], time.perf_counter() - began)
+            best[place] = min(best[place], clock() - began)
     return best
 
 

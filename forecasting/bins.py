@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecasting.arrays import Floats, Ints
+from forecasting.arrays import Floats
 from forecasting.compiled import compiled
 
 TIE = 1e-12
@@ -11,10 +11,10 @@ ROUNDING = 1e-9
 
 
 @compiled
-def mode_bins(offsets: Floats, probabilities: Floats) -> Ints:
-    """Each row's tallest bin. Ties go to the middle nearest no change, then to the lower bin."""
+def mode_offsets(offsets: Floats, probabilities: Floats) -> Floats:
+    """The middle of each row's tallest bin. Ties go to that nearest no change, then the lower."""
     rows, bins = probabilities.shape
-    modes = np.zeros(rows, np.int64)
+    modes = np.empty(rows)
     heights = np.empty(bins)
     for row in range(rows):
         span = offsets[row, bins] - offsets[row, 0]
@@ -28,13 +28,12 @@ def mode_bins(offsets: Floats, probabilities: Floats) -> Ints:
                 height *= usual_width / max(width, ROUNDING * span)
             heights[k] = height
             tallest = max(tallest, height)
-        nearest = np.inf
+        nearest, modes[row] = np.inf, (offsets[row, 0] + offsets[row, 1]) / 2
         for k in range(bins):
             if heights[k] >= tallest - TIE:
-                distance = abs(offsets[row, k] + offsets[row, k + 1]) / 2
-                if distance < nearest - ROUNDING * span:
-                    nearest = distance
-                    modes[row] = k
+                middle = (offsets[row, k] + offsets[row, k + 1]) / 2
+                if abs(middle) < nearest - ROUNDING * span:
+                    nearest, modes[row] = abs(middle), middle
     return modes
 
 

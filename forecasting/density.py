@@ -185,8 +185,7 @@ class Densities:
         """The point forecasts, as changes from the last known values."""
         if kind == "mean":
             return bins.mean_offsets(self.offsets, self.probabilities)
-        rows, modes = np.arange(len(self)), bins.mode_bins(self.offsets, self.probabilities)
-        return (self.offsets[rows, modes] + self.offsets[rows, modes + 1]) / 2
+        return bins.mode_offsets(self.offsets, self.probabilities)
 
     def point(self, kind: Point) -> Floats:
         return self.origin + self.change(kind)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecasting.arrays import Floats, Ints
-from forecasting.compiled import compiled, expanded
+from forecasting.compiled import compiled, inlined
 
 
-@expanded
+@inlined
 def bin_of(value: float, low: float, span: float, bins: int) -> int:
     """The equal bin that holds `value`. The nudge keeps a value on an edge in the upper bin."""
     return min(bins - 1, int(bins * (value - low) / span + 1e-9)) if span > 0 else 0

@@ -77,7 +77,7 @@ def expected_units(orders: Records, counts: Ints, k: int, units: float) -> float
     return expected
 
 
-@borrowing
+@inlined
 def cancel_market_orders(orders: Records, counts: Ints, k: int) -> None:
     """With the exits that wait for them."""
     parent = 0

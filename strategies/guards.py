@@ -105,13 +105,15 @@ def check_losses(risk: Record, equity: float, doubtful: bool) -> None:
 
 @inlined
 def has_lost(equity: float, reference: float, share: float) -> bool:
-    return reference - equity >= share * reference
+    return share < math.inf and reference - equity >= share * reference
 
 
 @inlined
 def has_jumped(close: float, previous: float, share: float) -> bool:
     """Rises and falls count alike: the greater price is more than `share` above the lesser."""
-    return previous > 0 and abs(close - previous) > share * min(close, previous)
+    return (
+        share < math.inf and previous > 0 and abs(close - previous) > share * min(close, previous)
+    )
 
 
 @inlined

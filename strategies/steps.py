@@ -66,12 +66,26 @@ def on_close(
 
     Returns the length of the blotter's longest row.
     """
+    decide(state, panel, stakes, row, step, time)
+    longest = 0
+    for k in range(width(state)):
+        target: Record = state.targets[k]
+        if target.has_exits and target.units != 0:
+            place_exits(state.orders, state.counts, k, target, state.positions[k], step, time)
+        longest = max(longest, state.counts[k])
+    return longest
+
+
+@inlined
+def decide(
+    state: TraderState, panel: Records, stakes: Stakes, row: int, step: int, time: int
+) -> None:
+    """All of `on_close` but the exits."""
     _mark_to_market(state, panel, row, time)
     policy: Record = state.policy[0]
-    if policy.takes_orders:
-        return _longest(state)
-    _set_targets(state, panel, stakes, row)
-    return _place_orders(state, step, time)
+    if not policy.takes_orders:
+        _set_targets(state, panel, stakes, row)
+        _place_orders(state, step, time)
 
 
 @inlined
@@ -171,10 +185,9 @@ def _set_targets(state: TraderState, panel: Records, stakes: Stakes, row: int) -
 
 
 @inlined
-def _place_orders(state: TraderState, step: int, time: int) -> int:
+def _place_orders(state: TraderState, step: int, time: int) -> None:
     risk: Record = state.risk[0]
     policy: Record = state.policy[0]
-    longest = 0
     for k in range(width(state)):
         position: Record = state.positions[k]
         target: Record = state.targets[k]
@@ -185,18 +198,6 @@ def _place_orders(state: TraderState, step: int, time: int) -> int:
                 order = append(state.orders, state.counts, k, number, time, units)
                 order.active_from, order.max_spread = time + policy.latency, risk.max_spread
                 order.expires = time + policy.life if policy.life else NEVER
-        if target.has_exits and target.units != 0:
-            place_exits(state.orders, state.counts, k, target, position, step, time)
-        longest = max(longest, state.counts[k])
-    return longest
-
-
-@inlined
-def _longest(state: TraderState) -> int:
-    longest = 0
-    for k in range(width(state)):
-        longest = max(longest, state.counts[k])
-    return longest
 
 
 @inlined

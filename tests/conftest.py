@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from bot.cli.app import main
+from forecasting.compiled import compile_quietly
 from tests.bot.store import postgres
 from tests.support import Outcome, without_service
 
@@ -25,6 +26,8 @@ for name in ("ENTROPIP_DB", "ENTROPIP_ALERTS", "ENTROPIP_TOKEN"):
 _KEYS = ("ENTROPIP_OANDA_", "ENTROPIP_BINANCE_", "ENTROPIP_KRAKEN_")
 for name in [name for name in os.environ if name.startswith(_KEYS)]:
     del os.environ[name]
+# What a test reads on standard error must not depend on the cache of compiled code.
+compile_quietly()
 
 
 @pytest.fixture(scope="session")

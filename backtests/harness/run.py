@@ -11,9 +11,10 @@ from backtests.harness.plots import plots_of
 from backtests.harness.runner import Runner
 from backtests.progress import Progress, silenced, silent
 from backtests.settings import Settings
-from backtests.simulation.engine import BROKER, TRADER, Simulation
+from backtests.simulation.engine import Simulation
 from backtests.simulation.replay import Replay
 from backtests.simulation.trading import Trading
+from backtests.simulation.turns import BROKER, TRADER
 from strategies.orders.blotter import OrderState
 from strategies.orders.order import OrderStatus
 from strategies.targets import Stakes

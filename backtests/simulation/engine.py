@@ -8,9 +8,11 @@ import numpy as np
 from backtests.progress import Progress, silent
 from backtests.simulation.broker import new_listings
 from backtests.simulation.matching import match
+from backtests.simulation.plain import is_plain, run_plain
 from backtests.simulation.quotes import Quotes
 from backtests.simulation.replay import Replay
 from backtests.simulation.trading import Trading
+from backtests.simulation.turns import BROKER, FULL, NEWS, TRADER
 from forecasting.arrays import Floats, Ints, Records
 from forecasting.clock import NEVER
 from forecasting.compiled import borrowing, bound, inlined
@@ -23,9 +25,6 @@ from strategies.steps import TraderState, has_news, is_at_rest, on_close, on_fil
 from strategies.targets import Stakes, has_stakes
 from strategies.trader import Trader
 
-# A step is the broker's turn, while the bar lasts, and then the trader's, at its close.
-BROKER, TRADER = 1, 2
-_FULL, _NEWS = 1, 2
 _FIRST_FILLS = 2**18
 
 
@@ -47,15 +46,17 @@ class Simulation:
         # Pages that no fill or resting order reaches cost nothing.
         levels = np.zeros((steps * (with_levels and trader.may_rest_orders), shape[1], 2))
         self._curves = (np.empty(steps), np.empty(steps), np.empty(shape), levels)
+        self._loop = run_plain if is_plain(replay, trader) else _run
         self._one_step: Callable[..., tuple[int, int, int]] | None = None
-        self.fills: Records = np.empty(min(replay.panel.size, _FIRST_FILLS), FILL)
+        room = min(replay.panel.size, _FIRST_FILLS) + 2 * trader.blotter.orders.size
+        self.fills: Records = np.empty(room, FILL)
         self.filled = 0
         self._make_room()
 
     def run(self) -> None:
         step, stop = 0, len(self.replay.times)
         while step < stop:
-            step, self.filled, _ = _run(*self._arguments(step, stop, BROKER | TRADER))
+            step, self.filled, _ = self._loop(*self._arguments(step, stop, BROKER | TRADER))
             self._make_room()
 
     def take(self, step: int, turns: int) -> bool:
@@ -63,11 +64,11 @@ class Simulation:
         if self._state[-3] is not self.trader.blotter.orders:
             self._make_room()
         arguments = self._arguments(step, step + 1, turns)
-        self._one_step = self._one_step or bound(_run, *arguments)
+        self._one_step = self._one_step or bound(self._loop, *arguments)
         _, self.filled, outcome = self._one_step(*arguments)
-        if outcome & _FULL:
+        if outcome & FULL:
             self._make_room()
-        return bool(outcome & _NEWS)
+        return bool(outcome & NEWS)
 
     def trading(self) -> Trading:
         trader, fills = self.trader, self.fills[: self.filled]
@@ -145,9 +146,9 @@ def _run(
                 units[step, k] = position.units
             lacks_fills = filled + 2 * state.orders.size > len(fills)
             if lacks_fills or longest + ORDERS_A_CLOSE > state.orders.shape[1]:
-                return step + 1, filled, _FULL | _NEWS * has_news(state)
+                return step + 1, filled, FULL | NEWS * has_news(state)
             resting = longest == 0 and is_at_rest(state)
-    return stop, filled, _NEWS * has_news(state)
+    return stop, filled, NEWS * has_news(state)
 
 
 @inlined

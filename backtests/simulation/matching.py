@@ -11,6 +11,7 @@ from backtests.simulation.quotes import Quotes
 from forecasting.arrays import Ints, Records
 from forecasting.clock import NEVER
 from forecasting.compiled import borrowing, inlined
+from forecasting.primitives import assume
 from strategies.orders.blotter import is_live, on_tick
 from strategies.orders.order import OrderStatus, OrderType
 from strategies.records import Record
@@ -57,14 +58,9 @@ def match(
     orders, count, charge = blotter[k], counts[k], 0.0
     swap: Record = swaps[listing.next_swap]
     if stop > first and swap.time > quotes.end[stop - 1]:
-        # The usual bar, and most of a sweep's time: no rollover, and at most one plain order.
         is_plain = count == 1 and not is_past and _is_plain(orders[0], quotes.start[first])
-        if is_plain:
-            order: Record = orders[0]
-            _move_to_open(listing, quotes, first)
-            record_fill(fills[filled], order, listing, order.units)
         if is_plain or count == 0:
-            _note_close(listing, quotes, stop - 1)
+            match_plain(listing, orders[0], count, quotes, swaps, first, stop, fills, filled)
             return filled + count, 0.0
     working = count > 0 and _receive(orders, count)
     for row in range(first, stop):
@@ -95,6 +91,36 @@ def match(
     if stop > first:
         _note_close(listing, quotes, stop - 1)
     return filled, charge
+
+
+@inlined
+def match_plain(
+    listing: Record,
+    order: Record,
+    count: int,
+    quotes: Quotes,
+    swaps: Records,
+    first: int,
+    stop: int,
+    fills: Records,
+    filled: int,
+) -> float:
+    """`match` for the usual bar: no order, or one that its open fills whole. Returns the swaps."""
+    assume((first >= 0) & (stop > 0) & (filled >= 0) & (listing.next_swap >= 0))
+    swap: Record = swaps[listing.next_swap]
+    rolls_over, charge = swap.time <= quotes.end[stop - 1], 0.0
+    if rolls_over:
+        charge += _roll_over(listing, swaps, quotes.start[first])
+    if count:
+        _move_to_open(listing, quotes, first)
+        record_fill(fills[filled], order, listing, order.units)
+    if rolls_over:
+        for row in range(first, stop):
+            charge += _roll_over(listing, swaps, quotes.start[row])
+            _note_close(listing, quotes, row)
+            charge += _roll_over(listing, swaps, quotes.end[row] - 1)
+    _note_close(listing, quotes, stop - 1)
+    return charge
 
 
 @inlined
@@ -142,7 +168,7 @@ def _roll_over_within(listing: Record, swaps: Records, quotes: Quotes, row: int)
     return _roll_over(listing, swaps, quotes.end[row] - 1)
 
 
-@borrowing
+@inlined
 def _roll_over(listing: Record, swaps: Records, until: int) -> float:
     charge = 0.0
     swap: Record = swaps[listing.next_swap]

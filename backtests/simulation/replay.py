@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -109,6 +109,13 @@ class Replay:
     @property
     def timeframe(self) -> int:
         return self.instruments[0].bars.timeframe
+
+    @cached_property
+    def is_unbroken(self) -> bool:
+        """Whether every instrument has prices in every step, and none from before the last one."""
+        if not (self.rows[1:] > self.rows[:-1]).all():
+            return False
+        return bool((self.quotes.start[self.rows[1:-1]] >= self.times[:-1, None]).all())
 
     @property
     def legs(self) -> tuple[InstrumentData, ...]:

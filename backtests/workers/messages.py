@@ -56,6 +56,9 @@ class Desk:
             sys.path.append(os.getcwd())  # noqa: PTH109
         # Done now, this overlaps with the leader's own start and its reading of files.
         load_engine()
+        from forecasting.compiled import compile_quietly
+
+        compile_quietly()
 
     def answer(self, receive: Callable[[], bytes | bytearray]) -> bytes:
         """The reply to the next request."""

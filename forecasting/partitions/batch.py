@@ -9,7 +9,7 @@ from forecasting.arrays import Floats, Ints
 from forecasting.compiled import compiled
 from forecasting.parallel import parallel_map
 from forecasting.symbol_model import SymbolModel
-from forecasting.symbols.count_kernel import Prior, Tally, _erase, slide
+from forecasting.symbols.count_kernel import Labels, Prior, Tally, _erase, slide
 from forecasting.symbols.counting import CountingModel, _empty_tally, _fixed_point_scale, _prior
 
 _MOST_COMPILED_ORDERS = 12
@@ -97,24 +97,32 @@ def _count_batch(model: CountingModel, batch: Batch) -> tuple[Floats, Floats]:
     longest = int(np.diff(batch.bounds).max())
     bits, scale = max(longest, 1024).bit_length(), _fixed_point_scale(batch.length)
     prior = _prior(model, model.orders, batch.alphabet, bits, scale)
-    tally = _empty_tally(batch.alphabet, model.orders, longest, len(batch.symbols))
+    tally, labels = _empty_tally(batch.alphabet, model.orders, longest, len(batch.symbols))
     probabilities, evidence = np.empty((len(batch), batch.alphabet)), np.empty(len(batch))
     values = batch.symbols.astype(np.float64)
-    _count_rows(values, batch.bounds, prior, tally, probabilities, evidence)
+    _count_rows(values, batch.bounds, prior, tally, labels, probabilities, evidence)
     return probabilities, evidence
 
 
 @compiled
 def _count_rows(
-    values: Floats, bounds: Ints, prior: Prior, tally: Tally, out: Floats, evidence: Floats
+    values: Floats,
+    bounds: Ints,
+    prior: Prior,
+    tally: Tally,
+    labels: Labels,
+    out: Floats,
+    evidence: Floats,
 ) -> None:
     rows, alphabet = out.shape
     low, span = np.zeros(1), np.full(1, float(alphabet))
     for row in range(rows):
         symbols = values[bounds[row] : bounds[row + 1]]
         count = len(symbols)
-        _, orders, scale = slide(symbols, count, count, low, span, prior, tally, out[row : row + 1])
+        _, orders, scale = slide(
+            symbols, count, count, low, span, prior, tally, labels, out[row : row + 1]
+        )
         weights = tally.posterior[: orders + 1].sum()
         evidence[row] = scale + np.log(weights) - count * np.log(alphabet)
-        if len(tally.labels) == 0:
-            _erase(tally, alphabet, 0, count, np.empty(count, np.int64))
+        if labels is None:
+            _erase(tally, alphabet, 0, count)

@@ -7,7 +7,7 @@ import numpy as np
 
 from forecasting.arrays import Floats, Ints
 from forecasting.bins import ROUNDING
-from forecasting.compiled import compiled
+from forecasting.compiled import borrowing, compiled
 from forecasting.partitions.batch import Batch
 from forecasting.windows import Windows, bin_of
 
@@ -43,7 +43,7 @@ def cut_at(windows: Windows, edges: Floats) -> Cut:
 
 def equal_edges(windows: Windows) -> Floats:
     edges = np.empty((len(windows), windows.bins + 1))
-    _fill_edges(windows.lows, windows.spans, edges)
+    _fill_edges(windows.lows, windows.spans, np.arange(windows.bins + 1) / windows.bins, edges)
     return edges
 
 
@@ -69,10 +69,9 @@ def _bounds(windows: Windows) -> Ints:
     return np.concatenate([[0], np.cumsum(sizes)])
 
 
-@compiled
-def _fill_edges(lows: Floats, spans: Floats, offsets: Floats) -> None:
+@borrowing
+def _fill_edges(lows: Floats, spans: Floats, shares: Floats, offsets: Floats) -> None:
     rows, edges = offsets.shape
-    shares = np.arange(edges) / (edges - 1)
     for row in range(rows):
         for edge in range(edges):
             offsets[row, edge] = lows[row] + spans[row] * shares[edge]

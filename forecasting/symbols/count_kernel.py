@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecasting.arrays import Floats, Ints
-from forecasting.compiled import compiled, expanded
+from forecasting.compiled import borrowing, inlined
+from forecasting.primitives import assume
 from forecasting.windows import bin_of
 
 # An order this far behind the best, in nats, changes no digit of the forecast.
@@ -21,6 +22,8 @@ _NEGLIGIBLE = -42.0
 _HASH = np.uint64(0x9E3779B97F4A7C15)
 
 Counts = NDArray[np.int32]
+# What each slot holds, if nodes are hashed. As an argument, None drops that code before compiling.
+Labels = Ints | None
 
 
 class Prior(NamedTuple):
@@ -35,11 +38,11 @@ class Prior(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """Working memory, all zero at first. `labels` is empty unless nodes are hashed."""
+    """Working memory, all zero at first. `nodes` is scratch space for an unhashed tree."""
 
     words: Counts
     contexts: Counts
-    labels: Ints
+    nodes: Ints
     symbols: Counts
     path: Ints
     scores: Ints
@@ -47,7 +50,7 @@ class Tally(NamedTuple):
     posterior: Floats
 
 
-@expanded
+@inlined
 def _slot(labels: Ints, label: int) -> int:
     """Where a label is, or the empty slot where it would go. Slot 0 is the root."""
     mask = len(labels) - 1
@@ -57,17 +60,17 @@ def _slot(labels: Ints, label: int) -> int:
     return slot
 
 
-@expanded
-def _add(tally: Tally, prior: Prior, bins: int, symbol: int, seen: int) -> int:
+@inlined
+def _add(tally: Tally, labels: Labels, prior: Prior, bins: int, symbol: int, seen: int) -> int:
     """Count the words that end in `symbol`, after `seen` others. Returns the new hashed nodes."""
     made = 0
     for order in range(min(seen, len(tally.scores) - 1), -1, -1):
         context = tally.path[order]
         word = context * bins + symbol + 1
-        if len(tally.labels):
-            label, word = word, _slot(tally.labels, word)
-            made += tally.labels[word] == 0
-            tally.labels[word] = label
+        if labels is not None:
+            label, word = word, _slot(labels, word)
+            made += labels[word] == 0
+            labels[word] = label
         count, total = tally.words[np.uint64(word)], tally.contexts[np.uint64(context)]
         tally.scores[order] += prior.word_logs[np.uint64(count)]
         tally.scores[order] -= prior.context_logs[np.uint64(total)]
@@ -78,14 +81,14 @@ def _add(tally: Tally, prior: Prior, bins: int, symbol: int, seen: int) -> int:
     return made
 
 
-@expanded
-def _remove(tally: Tally, prior: Prior, bins: int, begin: int, end: int) -> None:
+@inlined
+def _remove(tally: Tally, labels: Labels, prior: Prior, bins: int, begin: int, end: int) -> None:
     """Uncount the words that start at the window's oldest symbol."""
     context = 0
     for order in range(min(end - begin, len(tally.scores))):
         word = context * bins + tally.symbols[np.uint64(begin + order)] + 1
-        if len(tally.labels):
-            word = _slot(tally.labels, word)
+        if labels is not None:
+            word = _slot(labels, word)
         count, total = tally.words[np.uint64(word)] - 1, tally.contexts[np.uint64(context)] - 1
         tally.scores[order] -= prior.word_logs[np.uint64(count)]
         tally.scores[order] += prior.context_logs[np.uint64(total)]
@@ -95,20 +98,19 @@ def _remove(tally: Tally, prior: Prior, bins: int, begin: int, end: int) -> None
         context = word
 
 
-@compiled
-def _recount(tally: Tally, prior: Prior, bins: int, begin: int, end: int, nodes: Ints) -> None:
+@borrowing
+def _recount(tally: Tally, prior: Prior, bins: int, begin: int, end: int) -> None:
     """Count a whole window into an unhashed tree, an order at a time, which pipelines well.
 
-    `nodes` is scratch space: the word so far that starts at each place.
+    `nodes` holds the word so far that starts at each place.
     """
     symbols, words, contexts = tally.symbols[begin:end], tally.words, tally.contexts
-    word_logs, context_logs = prior.word_logs, prior.context_logs
-    nodes[: end - begin] = 0
+    word_logs, context_logs, nodes = prior.word_logs, prior.context_logs, tally.nodes
     for order in range(len(tally.scores)):
         score, repeats, word = 0, 0, 0
         last = symbols[order:]
         for place in range(len(last)):
-            context = nodes[place]
+            context = nodes[place] if order else 0
             word = context * bins + last[place] + 1
             count, total = words[np.uint64(word)], contexts[np.uint64(context)]
             score += word_logs[np.uint64(count)] - context_logs[np.uint64(total)]
@@ -119,22 +121,22 @@ def _recount(tally: Tally, prior: Prior, bins: int, begin: int, end: int, nodes:
         tally.scores[order], tally.repeats[order], tally.path[order + 1] = score, repeats, word
 
 
-@compiled
-def _erase(tally: Tally, bins: int, begin: int, end: int, nodes: Ints) -> None:
+@borrowing
+def _erase(tally: Tally, bins: int, begin: int, end: int) -> None:
     """Zero an unhashed tree by visiting the window's words, which beats wiping all of it."""
     symbols, words, contexts = tally.symbols[begin:end], tally.words, tally.contexts
-    nodes[: end - begin] = 0
+    nodes = tally.nodes
     for order in range(len(tally.scores)):
         last = symbols[order:]
         for place in range(len(last)):
-            context = nodes[place]
+            context = nodes[place] if order else 0
             word = context * bins + last[place] + 1
             words[np.uint64(word)] = 0
             contexts[np.uint64(context)] = 0
             nodes[place] = word
 
 
-@expanded
+@inlined
 def _weigh(tally: Tally, prior: Prior, seen: int) -> tuple[int, float]:
     """Fill `posterior`, unnormalised, and return how many orders matter and its log scale.
 
@@ -156,8 +158,9 @@ def _weigh(tally: Tally, prior: Prior, seen: int) -> tuple[int, float]:
     return orders, best
 
 
-@expanded
-def _mix(tally: Tally, prior: Prior, orders: int, out: Floats, row: int) -> None:
+@inlined
+def _mix(tally: Tally, labels: Labels, prior: Prior, orders: int, out: Floats, row: int) -> None:
+    assume(row >= 0)
     bins = out.shape[1]
     weights = 0.0
     for order in range(orders + 1):
@@ -173,17 +176,17 @@ def _mix(tally: Tally, prior: Prior, orders: int, out: Floats, row: int) -> None
         share = tally.posterior[order] / (weights * (total + bins * prior.pseudocount))
         floor += share * prior.pseudocount
         first = context * bins + 1
-        if len(tally.labels) == 0:
+        if labels is None:
             for symbol in range(bins):
                 out[row, symbol] += share * tally.words[np.uint64(first + symbol)]
         elif total > 0:
             for symbol in range(bins):
-                out[row, symbol] += share * tally.words[_slot(tally.labels, first + symbol)]
+                out[row, symbol] += share * tally.words[_slot(labels, first + symbol)]
     for symbol in range(bins):
         out[row, symbol] += floor
 
 
-@compiled
+@borrowing
 def slide(
     values: Floats,
     first_end: int,
@@ -192,6 +195,7 @@ def slide(
     spans: Floats,
     prior: Prior,
     tally: Tally,
+    labels: Labels,
     out: Floats,
 ) -> tuple[int, int, float]:
     """Fill `out` for the rows of a `Windows`, until one needs more orders than `tally` has.
@@ -199,42 +203,46 @@ def slide(
     Returns the rows done, and the last row's orders and log scale from `_weigh`.
     """
     rows, bins = out.shape
-    nodes = np.empty(0 if len(tally.labels) else min(length, len(values)), np.int64)
+    assume(first_end >= 0)
     used, orders, scale = 0, 0, 0.0
     for row in range(rows):
         end, low, span = first_end + row, lows[row], spans[row]
         begin = max(0, end - length)
         same_bins = row > 0 and low == lows[row - 1] and span == spans[row - 1]
-        if same_bins and 2 * used <= len(tally.labels):
+        if labels is not None:
+            same_bins &= 2 * used <= len(labels)
+        if same_bins:
             if begin > 0:
-                _remove(tally, prior, bins, begin - 1, end - 1)
+                _remove(tally, labels, prior, bins, begin - 1, end - 1)
             tally.symbols[end - 1] = bin_of(values[end - 1], low, span, bins)
-            used += _add(tally, prior, bins, tally.symbols[end - 1], end - 1 - begin)
+            used += _add(tally, labels, prior, bins, tally.symbols[end - 1], end - 1 - begin)
         else:
-            if row > 0 and len(tally.labels) == 0:
-                _erase(tally, bins, max(0, end - 1 - length), end - 1, nodes)
+            if labels is None and row > 0:
+                _erase(tally, bins, max(0, end - 1 - length), end - 1)
             window, symbols = values[begin:end], tally.symbols[begin:end]
             for place in range(len(window)):
                 symbols[place] = bin_of(window[place], low, span, bins)
-            if len(tally.labels) == 0:
-                _recount(tally, prior, bins, begin, end, nodes)
+            if labels is None:
+                _recount(tally, prior, bins, begin, end)
             else:
-                used = _recount_hashed(tally, prior, bins, begin, end)
+                used = _recount_hashed(tally, labels, prior, bins, begin, end)
         orders, scale = _weigh(tally, prior, end - begin)
         if orders == len(tally.scores) and prior.log_tails[orders] > -np.inf:
             return row, orders, scale
-        _mix(tally, prior, orders, out, row)
+        _mix(tally, labels, prior, orders, out, row)
     return rows, orders, scale
 
 
-@compiled
-def _recount_hashed(tally: Tally, prior: Prior, bins: int, begin: int, end: int) -> int:
+@borrowing
+def _recount_hashed(
+    tally: Tally, labels: Ints, prior: Prior, bins: int, begin: int, end: int
+) -> int:
     tally.words[:] = 0
     tally.contexts[:] = 0
-    tally.labels[:] = 0
+    labels[:] = 0
     tally.scores[:] = 0
     tally.repeats[:] = 0
     used = 0
     for place in range(begin, end):
-        used += _add(tally, prior, bins, tally.symbols[place], place - begin)
+        used += _add(tally, labels, prior, bins, tally.symbols[place], place - begin)
     return used

@@ -9,7 +9,7 @@ import numpy as np
 from forecasting.arrays import Floats, Ints
 from forecasting.errors import InputError
 from forecasting.symbol_model import SymbolModel
-from forecasting.symbols.count_kernel import Prior, Tally, slide
+from forecasting.symbols.count_kernel import Labels, Prior, Tally, slide
 from forecasting.windows import Windows
 
 MAX_WORDS = 16_000_000
@@ -84,7 +84,7 @@ class CountingModel(SymbolModel):
             begin = max(0, windows.first_end + row - windows.length)
             values = windows.values[begin : windows.first_end + stop - 1]
             prior = _prior(self, orders, windows.bins, max(longest, 1024).bit_length(), scale)
-            tally = _empty_tally(windows.bins, orders, longest, len(values))
+            tally, labels = _empty_tally(windows.bins, orders, longest, len(values))
             done, weighed, log_scale = slide(
                 values,
                 windows.first_end + row - begin,
@@ -93,6 +93,7 @@ class CountingModel(SymbolModel):
                 windows.spans[row:stop],
                 prior,
                 tally,
+                labels,
                 out[row:stop],
             )
             row += done
@@ -123,7 +124,7 @@ def _prior(model: CountingModel, orders: int, bins: int, length_bits: int, scale
         )
 
 
-def _empty_tally(bins: int, orders: int, longest: int, values: int) -> Tally:
+def _empty_tally(bins: int, orders: int, longest: int, values: int) -> tuple[Tally, Labels]:
     words = longest * orders
     if words > MAX_WORDS:
         raise InputError(
@@ -136,13 +137,14 @@ def _empty_tally(bins: int, orders: int, longest: int, values: int) -> Tally:
     hashed = orders > 24 or nodes > min(_MAX_UNHASHED_NODES, 64 * values * orders + 4096)
     if hashed:
         nodes = contexts = 1 << (3 * words + 4 * orders).bit_length()
-    return Tally(
+    tally = Tally(
         words=np.zeros(nodes, np.int32),
         contexts=np.zeros(contexts, np.int32),
-        labels=np.zeros(nodes if hashed else 0, np.int64),
+        nodes=np.zeros(0 if hashed else longest, np.int64),
         symbols=np.zeros(values, np.int32),
         path=np.zeros(orders + 1, np.int64),
         scores=np.zeros(orders, np.int64),
         repeats=np.zeros(orders, np.int64),
         posterior=np.zeros(orders + 1),
     )
+    return tally, np.zeros(nodes, np.int64) if hashed else None

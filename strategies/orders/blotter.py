@@ -8,6 +8,7 @@ import numpy as np
 from forecasting.arrays import Ints, Records
 from forecasting.clock import NEVER
 from forecasting.compiled import borrowing, bound, inlined
+from forecasting.primitives import copy_record
 from strategies.orders.order import ORDER, Order, OrderStatus
 from strategies.records import Record
 
@@ -76,7 +77,7 @@ def prune(orders: Records, counts: Ints, k: int) -> None:
         order: Record = orders[k, place]
         if order.status < OrderStatus.FILLED.value:
             if kept != place:
-                orders[k, kept] = order
+                copy_record(orders[k, kept], order)
             kept += 1
     counts[k] = kept
 

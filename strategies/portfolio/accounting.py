@@ -24,13 +24,13 @@ def units_after(units: float, traded: float) -> float:
 def apply_fill(account: Record, position: Record, fill: Record) -> None:
     before, traded = position.units, fill.units
     after = units_after(before, traded)
-    if before * after <= 0:
-        account.cash += before * (fill.price - position.entry) * fill.rate
-        position.entry = fill.price
-    elif before * traded < 0:
-        account.cash -= traded * (fill.price - position.entry) * fill.rate
-    else:
-        position.entry += (fill.price - position.entry) * (traded / after)
+    is_over, shrinks = before * after <= 0, before * traded < 0
+    # Which case it is cannot be foreseen, so arithmetic takes the place of branches.
+    added = 0.0 if shrinks else traded
+    closed, gain = before if is_over else added - traded, fill.price - position.entry
+    account.cash += closed * gain * fill.rate
+    averaged = position.entry + gain * (added / after)
+    position.entry = fill.price if is_over else averaged
     position.units = after
     account.spread += fill.spread_cost
     account.commission += fill.commission

@@ -1,10 +1,18 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import forecasting
 
 HEADER = "from forecasting.compiled import compiled, inlined\n"
+
+
+def aloud(command, **variables):
+    environment = os.environ | {"ENTROPIP_QUIET_COMPILE": ""} | variables
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
 
 
 def test_a_cached_kernel_notices_a_change_in_another_file(tmp_path):
@@ -27,15 +35,31 @@ def test_cached_code_runs_without_the_compiler_which_still_works_afterwards(tmp_
     script = f"""
 import sys; sys.path.append({str(Path(forecasting.__file__).parents[1])!r})
 import numpy as np
-from forecasting.compiled import _LOADS_WITHOUT_COMPILER, compiled
+from forecasting.compiled import compiled
+from forecasting.compiler import _IS_KNOWN
 @compiled
 def kernel(word):
     return np.full(2, np.exp(hash(word) == hash("a")))
-print(kernel("a"), _LOADS_WITHOUT_COMPILER and "numba.np.arraymath" in sys.modules)
+print(kernel("a"), _IS_KNOWN and "numba.np.arraymath" in sys.modules)
 print(compiled(lambda values: values.sum())(np.ones(3, sys.argv[1])))
 """
     (tmp_path / "script.py").write_text(script)
     command = [sys.executable, str(tmp_path / "script.py")]
-    cold, warm = (subprocess.check_output([*command, kind], text=True) for kind in ("f8", "f4"))
-    assert warm == cold.replace("True\n", "False\n", 1)
-    assert warm.endswith("False\n3.0\n")
+    cold, warm = (aloud([*command, kind]) for kind in ("f8", "f4"))
+    assert warm.stdout == cold.stdout.replace("True\n", "False\n", 1)
+    assert warm.stdout.endswith("False\n3.0\n")
+    assert cold.stderr.count("Compiling") == cold.stderr.count("Later runs will reuse it") == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the user's folder cannot be moved")
+def test_with_no_folder_for_a_cache_it_compiles_and_says_so(tmp_path):
+    # Not even root can make a folder where there is a file.
+    (tmp_path / "__pycache__").touch()
+    places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), tmp_path / "__pycache__")
+    (tmp_path / "script.py").write_text(
+        f"import sys; sys.path.append({str(Path(forecasting.__file__).parents[1])!r})\n"
+        f"{HEADER}print(compiled(lambda: 7)())"
+    )
+    outcome = aloud([sys.executable, tmp_path / "script.py"], **places)
+    assert outcome.stdout == "7\n"
+    assert "set NUMBA_CACHE_DIR" in outcome.stderr

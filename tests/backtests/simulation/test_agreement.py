@@ -1,6 +1,7 @@
 """Both engines give the same orders, costs and equity, to the last bit."""
 
 from dataclasses import fields, replace
+from unittest.mock import patch
 
 import numpy as np
 from hypothesis import example, given, settings
@@ -58,13 +59,14 @@ WORLDS = st.fixed_dictionaries(
 )
 
 
-def ragged_markets(names, seed, timeframe, volatility, fine):
+def ragged_markets(names, seed, timeframe, volatility, fine, ragged=True):
     """Markets that start, end and miss bars at times of their own, and the rates of a cross."""
     rng, markets = np.random.default_rng(seed), []
     clock = {"timeframe": timeframe, "start": "2024-03-06 21:00"}
     for name in names:
         whole = random_market(name, BARS, rng, PRICES[name], volatility, **clock)
         kept = np.flatnonzero(rng.random(BARS) < 0.85)[rng.integers(10) : -rng.integers(1, 10)]
+        kept = kept if ragged else np.arange(BARS)
         bars = whole.bars
         columns = (
             column[kept] for column in (bars.times, bars.open, bars.high, bars.low, bars.close)
@@ -82,7 +84,7 @@ def assert_same(one, other):
     assert one.summary == other.summary
 
 
-@settings(max_examples=120)
+@settings(max_examples=100)
 @given(WORLDS, COSTS, ACCOUNTS, GUARDS, RULES, DELAYS, st.sampled_from([1, 1e3, 1e6]))
 @example(  # Ends in ruin.
     {"names": list(PRICES), "seed": 0, "timeframe": DAY, "volatility": 3e-2, "fine": False},
@@ -99,6 +101,28 @@ def test_on_random_stakes(world, costs, account, guards, rule, delay, size):
     results = [trade(engine, markets, stakes, conversions, **tables) for engine in ENGINES]
     assert_same(*results)
     assert results[0].summary.orders or guards or "lot_step" in account
+
+
+@settings(max_examples=30)
+@given(WORLDS, COSTS, ACCOUNTS, st.integers(1, 12), st.sampled_from([1, 1e3, 1e6]), st.booleans())
+@example(  # Ends in ruin.
+    {"names": ["EUR/USD"], "seed": 0, "timeframe": DAY, "volatility": 3e-2, "fine": False},
+    *({}, {"leverage": 500}, 3, 1e6, False),
+)
+def test_the_plain_loop_agrees_with_the_general_one(world, costs, account, hold, size, is_capped):
+    markets, conversions = ragged_markets(**world, ragged=False)
+    rng = np.random.default_rng(world["seed"])
+    stakes = [
+        size * rng.normal(size=len(m.bars)) * (rng.random(len(m.bars)) < 0.3) for m in markets
+    ]
+    tables = {"costs": costs, "account": account, "rule": {"hold": hold}}
+    tables["guards"] = {"max_position": size} if is_capped else {}
+    with patch("backtests.simulation.engine.is_plain", return_value=False):
+        general = trade("fast", markets, stakes, conversions, **tables)
+    # With no other loop to fall back on, and so little room for fills that it runs out.
+    with patch.multiple("backtests.simulation.engine", _run=None, _FIRST_FILLS=1):
+        for engine in ENGINES:
+            assert_same(general, trade(engine, markets, stakes, conversions, **tables))
 
 
 @settings(max_examples=20)

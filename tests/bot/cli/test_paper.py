@@ -61,6 +61,21 @@ def test_a_replay_at_a_chosen_speed_logs_each_bar(entropip, prices):
     assert "EUR/USD: bought" in outcome.err
 
 
+def test_status_and_flatten_need_no_compiler(entropip, prices):
+    entropip("paper", "--replay", prices, *QUICK_OPTIONS)
+    code = f"""
+import sys; sys.path.append({str(ROOT)!r}); sys.modules["forecasting.compiler"] = None
+from bot.cli.app import create_app
+for command in (["status"], ["flatten"], ["status", "--json"]):
+    create_app()(args=command, standalone_mode=False)
+"""
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True, encoding="utf-8")
+    assert "No daemon is running" in printed
+    status, compiled = json.loads(printed[printed.index("{") :]), entropip("export", "--json").json
+    for name in ("sharpe", "sortino", "max_drawdown", "trades", "expectancy"):
+        assert status[name] == pytest.approx(compiled[name], rel=1e-12) != 0
+
+
 def test_a_command_waits_for_the_next_daemon(entropip, prices):
     entropip("paper", "--replay", prices, *QUICK_OPTIONS, "--to", "2024-01-02")
     assert "No daemon is running" in entropip("flatten").out
