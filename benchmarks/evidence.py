@@ -8,23 +8,27 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from backtests.clock import parse_bound
-from backtests.data.bars import Market
+from backtests.data.bars import Bars, Market
 from backtests.data.ecb import ecb_market
 from backtests.data.reader import read_bars
 from backtests.result import Result
 from backtests.run import backtest
 from backtests.settings import Settings
-from backtests.statistics import artefacts
 from backtests.statistics.sharpe import Sharpe, expected_best
 from backtests.statistics.summary import bars_per_year
 from backtests.studies.evaluation import Evaluation, evaluate
-from benchmarks.measure import market_file
+from benchmarks.ideas import QUOTED, ideas
+from benchmarks.measure import data_folder, market_file
 from forecasting import Series, build, scoring
+from forecasting.adaptive import Adaptive
 from forecasting.arrays import Floats, Ints
+from forecasting.clock import NEW_YORK
 from strategies.instruments.instrument import Instrument
 
 Rows = Iterator[Sequence[object]]
@@ -36,15 +40,32 @@ HELD_OUT = parse_bound("2017", "--from", end=False)
 PAIRS = ("EURUSD", "GBPUSD", "USDCHF", "BTCUSD")
 HOURLY, DAILY = ([f"{pair}_{timeframe}" for pair in PAIRS] for timeframe in ("H1", "D1"))
 UNSEEN_PAIRS = ("EUR/USD", "USD/JPY", "AUD/USD", "EUR/NOK", "USD/MXN", "USD/ZAR", "EUR/DKK")
+QUOTES = [f"{pair}, quotes" for pair in (*QUOTED, "USDCHF")]
+MINUTES = [f"{pair}, minutes" for pair in ("EURUSD", "GBPUSD", "USDCHF", "USDJPY")]
+YEARS = 6
+BASELINE = "garch-seasonal"
+
+
+def preset(name: str) -> dict[str, Any]:
+    return tomllib.loads((ROOT / "config" / f"{name}.toml").read_text("utf-8"))
+
+
 PRESETS = {
-    name: tomllib.loads((ROOT / "config" / f"{name}.toml").read_text("utf-8"))
-    for name in ("published", "adaptive")
+    "adaptive": preset("adaptive"),
+    'drift = "closes"': preset("adaptive") | {"model": {"method": "adaptive", "drift": "closes"}},
+    "published": preset("published"),
 }
 
 
 @cache
 def market(name: str) -> Market:
-    return Market(Instrument.parse(name[:6]), read_bars(market_file(name)))
+    pair = name[:6]
+    if name in MINUTES:
+        file = data_folder() / "minutes" / f"HISTDATA_COM_ASCII_{pair}_M12018.zip"
+        table = {"files": [str(file)], "instruments": [pair], "timeframe": "1h"}
+        return Settings.from_tables({"data": table}).data.markets()[0]
+    file = data_folder() / "quotes" / f"{pair}_H1.csv.gz" if name in QUOTES else market_file(name)
+    return Market(Instrument.parse(pair), read_bars(file))
 
 
 def scored(series: Series, first: int, *methods: str) -> Evaluation:
@@ -54,13 +75,14 @@ def scored(series: Series, first: int, *methods: str) -> Evaluation:
 
 @cache
 def evaluation(name: str) -> Evaluation:
-    first = 3_000 if name in HOURLY else 700
+    first = 700 if name in DAILY else 3_000
     libraries = ("ets", "theta", "arima") if name in DAILY else ()
-    return scored(market(name).bars.series(), first, "adaptive", "garch", "r", *libraries)
+    methods = "adaptive", BASELINE, "garch", "r", *libraries
+    return scored(market(name).bars.series(), first, *methods)
 
 
 def gains(one: Evaluation, method: str = "adaptive") -> Floats:
-    return one.marks[method].log_scores - one.marks["garch"].log_scores
+    return one.marks[method].log_scores - one.marks[BASELINE].log_scores
 
 
 def with_error(values: Floats) -> str:
@@ -69,54 +91,72 @@ def with_error(values: Floats) -> str:
 
 
 def log_scores() -> Rows:
-    yield "File", "Whole file", "To 2016", "2017–2018", "On closes alone"
+    covers = "90% interval", "99% interval"
+    yield "File", "Whole file", "2017–2018", "On closes alone", *covers, "CRPS ratio", "MAE ratio"
     for name in HOURLY + DAILY:
         one, series = evaluation(name), market(name).bars.series()
-        first, late = len(series) - len(one.outcomes), one.times >= HELD_OUT
-        plain = scored(replace(series, high=None, low=None), first, "adaptive")
-        closes = plain.scores["adaptive"].log_score - one.scores["garch"].log_score
-        parts = gains(one), gains(one)[~late], gains(one)[late]
-        yield name, *map(with_error, parts), f"{closes:.3f}"
+        first, late, scores = len(series) - len(one.outcomes), one.times >= HELD_OUT, one.scores
+        plain = scored(replace(series, high=None, low=None), first, "adaptive").scores["adaptive"]
+        ours, theirs = scores["adaptive"], scores[BASELINE]
+        row = [name, with_error(gains(one)), with_error(gains(one)[late])]
+        row += [f"{plain.log_score - theirs.log_score:.3f}"]
+        row += [f"{ours.coverage_90:.1%}", f"{ours.coverage_99:.1%}"]
+        yield *row, f"{ours.crps / theirs.crps:.3f}", f"{ours.mae / scores['naive'].mae:.3f}"
 
 
 def baselines() -> Rows:
-    yield "File", "`published`", "No change", "ETS", "Theta", "ARIMA"
+    yield "File", "`garch`", "`published`", "No change", "ETS", "Theta", "ARIMA"
     for name in HOURLY + DAILY:
-        one, methods = evaluation(name), ("r", "naive", "ets", "theta", "arima")
+        one, methods = evaluation(name), ("garch", "r", "naive", "ets", "theta", "arima")
         yield name, *(f"{gains(one, m).mean():.3f}" if m in one.marks else "" for m in methods)
 
 
-def calibration() -> Rows:
-    covers = "90% interval", "99% interval", "90%, 2017–2018", "99%, 2017–2018"
-    yield "File", *covers, "CRPS over GARCH's", "MAE over no change's"
-    for name in HOURLY + DAILY:
-        one = evaluation(name)
-        marks, scores, late = one.marks["adaptive"], one.scores, one.times >= HELD_OUT
-        inside = marks.inside_90, marks.inside_99, marks.inside_90[late], marks.inside_99[late]
-        crps = scores["adaptive"].crps / scores["garch"].crps
-        mae = scores["adaptive"].mae / scores["naive"].mae
-        yield name, *(f"{x.mean():.2%}" for x in inside), f"{crps:.3f}", f"{mae:.3f}"
-
-
 def unseen() -> Rows:
-    yield "Series", "Above GARCH", "90% interval", "99% interval"
-    cases = {"BTCUSD_M1, 2017–2018": (market("BTCUSD_M1").bars.series(), 3_000)}
+    yield "Series", "Lead", "90% interval", "99% interval"
+    cases = {"BTCUSD_M1": (market("BTCUSD_M1").bars.series(), 3_000)}
+    for name in ("AUDUSD", "NZDUSD", "USDCAD", "USDJPY"):
+        series = market(f"{name}, quotes").bars.series()
+        cases[f"Hourly {name}"] = series, int(np.searchsorted(series.times, HELD_OUT))
     for pair in UNSEEN_PAIRS:
         series = ecb_market(Instrument.parse(pair)).bars.series()
         bounds = [HELD_OUT, parse_bound("2025", "--to", end=False)]
         first, stop = np.searchsorted(series.times, bounds).tolist()
-        cases[f"ECB {pair}, 2017–2024"] = series[:stop], first
+        cases[f"ECB {pair}"] = series[:stop], first
     for name, (series, first) in cases.items():
-        one = scored(series, first, "adaptive", "garch")
+        one = scored(series, first, "adaptive", BASELINE)
         ours = one.scores["adaptive"]
         yield name, with_error(gains(one)), f"{ours.coverage_90:.1%}", f"{ours.coverage_99:.1%}"
 
 
+def warm_up() -> Rows:
+    """Accounts started all through 2017–2018, against the whole history without priors."""
+    yield "Started on 720 bars", *(name[:6] for name in QUOTES[:-1])
+    series = [market(name).bars.series() for name in QUOTES[:-1]]
+    for label, model in (("With priors", Adaptive()), ("Without", Adaptive(priors=False))):
+        row = []
+        for one in series:
+            starts = range(int(np.searchsorted(one.times, HELD_OUT)), len(one) - 1_720, 700)
+            whole = log_scores_of(Adaptive(priors=False), one)
+            gaps = [
+                log_scores_of(model, one[k : k + 1_721])[720:] - whole[k + 720 : k + 1_720]
+                for k in starts
+            ]
+            row.append(f"{np.mean(gaps):.3f}")
+        yield label, *row
+
+
+def log_scores_of(model: Adaptive, series: Series) -> Floats:
+    typical = scoring.typical_changes(series.values)[:-1]
+    return scoring.log_score(model.stream().push(series[:-1]), series.values[1:], typical)
+
+
 @cache
-def traded(preset: str, profile: str, *names: str, start: str | None = None) -> Result:
-    tables = {**PRESETS[preset], "costs": {"profile": profile}, "data": {"from": start}}
-    markets = [market(name) for name in names]
-    return backtest(Settings.from_tables(tables), markets, engine="fast", diagnose=False)
+def traded(
+    preset: str, profile: str, name: str, start: str | None = None, delay: str = "0s"
+) -> Result:
+    tables = {"costs": {"profile": profile}, "data": {"from": start}, "execution": {"delay": delay}}
+    settings = Settings.from_tables(PRESETS[preset] | tables)
+    return backtest(settings, [market(name)], engine="fast", diagnose=False)
 
 
 def sharpe_a_bar(values: Floats) -> Sharpe:
@@ -135,44 +175,53 @@ def sharpe(result: Result) -> str:
     return yearly_sharpe(result.replay.times, result.trading.equity)
 
 
-def accounts() -> Iterator[tuple[str, str, Sequence[str]]]:
-    for name in HOURLY + DAILY:
-        broker = ("raw", "retail") if name in HOURLY else ("retail",)
-        for profile in ("exchange",) if name.startswith("BTC") else broker:
-            yield name, profile, [name]
-    yield HOURLY[0], "data", HOURLY[:1]
-    yield "Three hourly currencies", "raw", HOURLY[:3]
+def with_orders(result: Result) -> str:
+    orders = result.summary.orders
+    return f"{sharpe(result)} ({orders:,})" if orders else "no trades"
+
+
+def compared(accounts: Sequence[Sequence[Result]]) -> Iterator[str]:
+    """For each preset, the mean Sharpe ratio of its accounts, and all their orders."""
+    for results in zip(*accounts, strict=True):
+        orders = sum(one.summary.orders for one in results)
+        mean = np.mean([one.summary.sharpe for one in results])
+        yield f"{mean:.2f} ({orders:,})" if orders else "no trades"
 
 
 def profits() -> Rows:
-    presets = "`adaptive`", "`published`", "Buy and hold"
-    yield "File", "Costs", *presets, *(f"{preset}, 2017–2018" for preset in presets)
-    for label, profile, names in accounts():
-        row = [label, f"`{profile}`"]
-        for start in (None, "2017"):
-            results = [traded(preset, profile, *names, start=start) for preset in reversed(PRESETS)]
-            bars = results[0].replay.instruments[0].bars
-            held = yearly_sharpe(bars.times, bars.close) if len(names) == 1 else ""
-            row += [*map(sharpe, results), held]
-        yield row
+    yield "Prices", "Costs", "Fills", *(f"`{name}`" for name in PRESETS)
+    for profile in ("data", "raw"):
+        accounts = [[traded(p, profile, name, "2017") for p in PRESETS] for name in QUOTES]
+        yield "Bid and ask, 7 pairs", f"`{profile}`", "At once", *compared(accounts)
+    for delay, words in (("0s", "At once"), ("1m", "1 minute late"), ("15m", "15 minutes late")):
+        accounts = [[traded(p, "raw", name, delay=delay) for p in PRESETS] for name in MINUTES]
+        yield "Minute bids, 4 pairs", "`raw`", words, *compared(accounts)
+    for name in HOURLY + DAILY:
+        results = [traded(preset, usual_profile(name), name) for preset in PRESETS]
+        yield name, f"`{usual_profile(name)}`", "At once", *map(with_orders, results)
 
 
 def usual_profile(name: str) -> str:
-    return "exchange" if name.startswith("BTC") else "raw"
+    return "exchange" if name.startswith("BTC") else "data" if name == HOURLY[0] else "retail"
 
 
-def fragility() -> Rows:
-    checks = "t after costs", "t, a bar late", "t without the rollover", "Break-even, bp a side"
-    yield "File", "Return a year", "Drawdown", "Orders a bar", *checks
-    for name in HOURLY:
-        result = traded("adaptive", usual_profile(name), name)
-        summary, growth = result.summary, result.trading.equity[-1] / result.trading.equity[0]
-        yearly = growth ** (bars_per_year(result.replay.times) / summary.bars) - 1
-        checked = result.artefact_checks
-        figures = [one.net_t for one in (checked.tested, checked.later, checked.calm)]
-        figures += [artefacts.break_even_bp(result.trading)]
-        shares = f"{yearly:.1%}", f"{summary.max_drawdown:.1%}"
-        yield name, *shares, *(f"{x:.2f}" for x in (summary.orders / summary.bars, *figures))
+def planted() -> Rows:
+    """Random walks of 10 bp an hour, with a daily move of three `raw` round trips."""
+    yield "The move takes", *(f"Year {year + 1}" for year in range(YEARS))
+    times = pd.date_range("2001", periods=YEARS * 8_736, freq="h", tz="UTC").as_unit("ns")
+    times = times[times.day_of_week < 5]
+    hours = times.tz_convert(NEW_YORK).hour
+    settings = Settings.from_tables({**PRESETS["adaptive"], "costs": {"profile": "raw"}})
+    for length in (1, 2, 4):
+        drifts, years = 2.4e-4 / length * ((hours >= 8) & (hours < 8 + length)), []
+        for seed in range(20):
+            closes = 1.1 * np.exp(np.random.default_rng(seed).normal(drifts, 1e-3).cumsum())
+            one = Market(Instrument("EUR", "USD"), Bars.from_closes(times.asi8, closes))
+            equity = backtest(settings, [one], engine="fast", diagnose=False).trading.equity
+            parts = np.array_split(np.pad(equity, (len(times) - len(equity), 0), "edge"), YEARS)
+            years.append([sharpe_a_bar(part).ratio if np.ptp(part) else 0.0 for part in parts])
+        ratios = np.mean(years, axis=0) * np.sqrt(len(times) / YEARS)
+        yield f"{length} hour{'s' * (length > 1)}", *(f"{ratio:.1f}" for ratio in ratios)
 
 
 def trials() -> int:
@@ -181,17 +230,14 @@ def trials() -> int:
 
 
 def deflation() -> Rows:
-    yield "File", "Variants", "Their best by luck", "Deflated Sharpe", "Probabilistic, 2017–2018"
-    for name in HOURLY:
-        whole, late = (
-            traded("adaptive", usual_profile(name), name, start=s) for s in (None, "2017")
-        )
-        own, held_out = (sharpe_a_bar(one.trading.equity) for one in (whole, late))
-        # Each variant counts as an independent try, whose ratio varies by sampling alone.
-        variance, count = 1 / own.count, trials()
-        luck = expected_best(count, variance) * np.sqrt(bars_per_year(whole.replay.times))
-        figures = luck, own.deflated(count, variance), held_out.probability_above()
-        yield name, f"{count:,}", *(f"{x:.2f}" for x in figures)
+    yield "File", "Variants", "Their best by luck", "Deflated Sharpe", "Orders from 2017"
+    whole, late = (traded("adaptive", "data", HOURLY[0], start) for start in (None, "2017"))
+    own = sharpe_a_bar(whole.trading.equity)
+    # Each variant counts as an independent try, whose ratio varies by sampling alone.
+    variance, count = 1 / own.count, trials()
+    luck = expected_best(count, variance) * np.sqrt(bars_per_year(whole.replay.times))
+    figures = f"{luck:.2f}", f"{own.deflated(count, variance):.2f}"
+    yield HOURLY[0], f"{count:,}", *figures, late.summary.orders
 
 
 def markdown(rows: Rows) -> str:
@@ -204,7 +250,7 @@ def markdown(rows: Rows) -> str:
 
 def main() -> None:
     page = PAGE.read_text("utf-8")
-    for table in (log_scores, baselines, calibration, unseen, profits, fragility, deflation):
+    for table in (log_scores, baselines, unseen, warm_up, profits, deflation, planted, ideas):
         text = markdown(table())
         print(text, flush=True)
         page = re.sub(rf"(<!-- {table.__name__} -->\n\n)(\|.*\n)*", rf"\g<1>{text}", page)

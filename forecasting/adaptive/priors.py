@@ -26,6 +26,8 @@ _ALIKE = 0.4
 _DOUBT = 0.3
 _CONTEXT_BARS, _SHAPE_BARS, _PACE_BARS = 100.0, 300.0, 30.0
 _BELIEF = 0.8
+# The cells of its daytime in New York.
+_SATURDAY = slice(5 * 24 + 6, 5 * 24 + 18)
 
 
 @cache
@@ -35,10 +37,13 @@ def stored_priors() -> Priors:
 
 
 def looks_like_a_pair(state: Any, priors: Priors) -> bool:
-    """Whether the series is busy and quiet at the same hours."""
+    """Whether the series rests on Saturdays, and is busy and quiet at the same hours."""
     if not 0 < state.calendar[0]["step"] <= HOUR or not state.drift[0]["visits"].all():
         return False
-    own, theirs = _by_hour(state.volatility[0]["cells"]), _by_hour(priors["cells"])
+    cells = state.volatility[0]["cells"]
+    if cells[_SATURDAY].any():
+        return False
+    own, theirs = _by_hour(cells), _by_hour(priors["cells"])
     return bool(own @ theirs > _ALIKE * np.linalg.norm(own) * np.linalg.norm(theirs))
 
 

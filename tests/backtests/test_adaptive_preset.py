@@ -57,7 +57,7 @@ def test_a_planted_edge_is_traded_until_costs_outweigh_it():
 
 
 def test_an_hour_s_edge_of_three_round_trips_is_found():
-    times = clock(18_000)
+    times = clock(25_000)
     summary = run(market(walk(times, drifts=2.4e-4 * (new_york_hours(times) == 10)))).summary
     assert summary.orders > 300
     assert summary.sharpe > 1

@@ -7,8 +7,8 @@ from forecasting.adaptive import Adaptive
 from tests.forecasting.adaptive.markets import clock, new_york_hours, walk
 
 
-def busy_around(hour, count=600):
-    times = clock(count)
+def busy_around(hour, count=600, weekends=False):
+    times = clock(count, weekends=weekends)
     return walk(times, 0.001 * np.exp(0.5 * np.cos((new_york_hours(times) - hour) / 12 * np.pi)))
 
 
@@ -18,9 +18,12 @@ def mean_score(model, series, first):
     return scoring.log_score(densities, series.values[first:], typical).mean()
 
 
-@pytest.mark.parametrize(("hour", "adopted"), [(7, True), (19, False)])
-def test_only_a_series_with_the_hours_of_a_pair_gets_them(hour, adopted):
-    ours, plain = (Adaptive(priors=on).rolling(busy_around(hour), 1) for on in (True, False))
+@pytest.mark.parametrize(
+    ("hour", "weekends", "adopted"), [(7, False, True), (19, False, False), (7, True, False)]
+)
+def test_only_a_series_with_the_hours_of_a_pair_gets_them(hour, weekends, adopted):
+    series = busy_around(hour, weekends=weekends)
+    ours, plain = (Adaptive(priors=on).rolling(series, 1) for on in (True, False))
     np.testing.assert_array_equal(ours.offsets[:239], plain.offsets[:239])
     assert np.array_equal(ours.offsets, plain.offsets) != adopted
 
