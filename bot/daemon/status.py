@@ -4,6 +4,7 @@ Reading a `Status` takes the same time however old the account is.
 """
 
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from bot.daemon.venue_status import BrokerStatus, WorkingOrder, broker_status, w
 from bot.store.documents import Heartbeat, Money, Profile, State
 from bot.store.queries import Queries, times_of
 from bot.store.reader import NoAccount, Reader
+from forecasting.compiled import interpreted
 from strategies.guards import EXPLANATIONS, Reason
 from strategies.instruments.catalog import decimals
 from strategies.orders.order import Order, OrderStatus, OrderType
@@ -21,6 +23,8 @@ from strategies.orders.order import Order, OrderStatus, OrderType
 if TYPE_CHECKING:
     from backtests.statistics.summary import Summary
 
+# Plain Python sums up so many bars in the time that the compiler takes to load.
+_INTERPRETED_BARS, _BARS_A_FILL = 250_000, 25
 # A poll of a venue that only times out can take this long.
 _SILENT_SECONDS = 300
 _PHASES = {
@@ -123,7 +127,7 @@ def read_status(reader: Reader, queries: Queries) -> Status:
             for k in range(len(state.tracks))
         ],
         money=profile.money,
-        working_orders=working_orders(profile, books, working),
+        working_orders=working_orders(profile, state, working),
         broker=broker_status(profile, books) if books else None,
     )
 
@@ -192,4 +196,6 @@ def read_summary(queries: Queries, status: Status) -> "Summary":
 
     closes, instruments = queries.equity(), range(len(status.positions))
     trading = stored_trading(closes, queries.fills(), queries.state(), instruments)
-    return Summary.of_trading(times_of(closes), trading, status.capital)
+    is_small = len(closes) + _BARS_A_FILL * trading.orders < _INTERPRETED_BARS
+    with interpreted() if is_small else nullcontext():
+        return Summary.of_trading(times_of(closes), trading, status.capital)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from backtests.clock import SECOND, iso
 from bot.brokers.foreign import pause_notice
-from bot.store.documents import Books, Profile, Ticket
+from bot.store.documents import Books, Profile, State, Ticket
 from strategies.orders.order import Order, OrderStatus
 
 
@@ -71,9 +71,8 @@ def broker_status(profile: Profile, books: Books) -> BrokerStatus:
     )
 
 
-def working_orders(
-    profile: Profile, books: Books | None, orders: list[Order]
-) -> list[WorkingOrder]:
+def working_orders(profile: Profile, state: State, orders: list[Order]) -> list[WorkingOrder]:
+    books = state.books
     tickets: dict[int, list[Ticket]] = {}
     for ticket in books.tickets if books else ():
         tickets.setdefault(ticket.order, []).append(ticket)
@@ -84,7 +83,7 @@ def working_orders(
             instrument=profile.names[order.instrument],
             type=order.type.name.lower(),
             cause=order.cause.name.lower(),
-            units=order.remaining,
+            units=_units(order, state, order.parent in ids),
             price=order.stop_price or order.limit_price or None,
             state=_state(order, tickets.get(order.id, []) if books else None, order.parent in ids),
         )
@@ -94,6 +93,12 @@ def working_orders(
         WorkingOrder(0, profile.names[ticket.k], "resting", "adopted", 0.0, None, "at the venue")
         for ticket in tickets.get(0, ())
     ]
+
+
+def _units(order: Order, state: State, is_dormant: bool) -> float:
+    if order.closes_position and not is_dormant:
+        return -float(state.account["positions"][order.instrument]["units"])
+    return order.remaining
 
 
 def _state(order: Order, tickets: list[Ticket] | None, is_dormant: bool) -> str:

@@ -67,7 +67,8 @@ class Comparison:
         return (
             f"Against the simulated broker, {figures['orders']:,} orders had a median delay of "
             f"{figures['delay_seconds']:,.1f} s, and slippage of {figures['slippage_bp']:z.2f} ± "
-            f"{figures['slippage_error_bp']:.2f} bp. For backtests: {options}{doubt}"
+            f"{figures['slippage_error_bp']:.2f} bp. "
+            f"For backtests on ticks or minute bars: {options}{doubt}"
         )
 
     def noted_in(self, result: Result) -> Result:
@@ -76,7 +77,8 @@ class Comparison:
 
     def write(self, folder: Path) -> dict[str, Any]:
         """Returns the figures."""
-        table, figures = self.table.to_csv(index=False, lineterminator="\n"), self.figures
+        table = self.table.to_csv(index=False, lineterminator="\n", float_format="%.10g")
+        figures = self.figures
         write_together(folder, [("execution.csv", table), ("execution.json", to_json(figures))])
         return figures
 
@@ -149,6 +151,6 @@ def _row(name: str, order: Order, real: Sequence[Any], simulated: Fill) -> tuple
     return (
         *(iso(real[0].moment // SECOND * SECOND), name, order.id, order.type.name.lower(), units),
         *(abs(units) * price * real[0].rate, price, modelled),
-        side * (price / modelled - 1) * BASIS_POINTS,
+        round(side * (price / modelled - 1) * BASIS_POINTS, 6) + 0.0,
         delay if order.type == OrderType.MARKET else np.nan,
     )

@@ -17,6 +17,7 @@ from bot.store.reader import Reader
 from bot.venues import VenueError
 from bot.venues.oanda import Oanda
 from bot.venues.oanda_session import ACCOUNT, TOKEN
+from forecasting.errors import InputError
 from strategies.instruments.instrument import Instrument
 from tests.bot.daemon.accounts import QUICK_OPTIONS, quick, rows_of
 from tests.bot.daemon.desk import Desk
@@ -237,3 +238,11 @@ def test_the_command_refuses_a_bad_key_and_opens_no_account(entropip, server, sq
     assert (refused.status, KEY in refused.err) == (2, False)
     assert "does not accept the key" in refused.err
     assert entropip("status", "--db", sqlite).status == 2
+
+
+def test_a_daily_account_keeps_its_end_of_day(open_desk):
+    desk = open_desk("2024-01-10T12:30", timeframe="1d")
+    desk.stop()
+    desk.settings = quick(rule={"hold": 1}, data={"day_end": "utc"})
+    with pytest.raises(InputError, match="day_end: new-york in the account, utc now"):
+        desk.start()

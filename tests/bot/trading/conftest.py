@@ -16,7 +16,7 @@ from tests.support import random_market
 class Scripted(bt.Strategy):
     """At each close it takes the next step of `script`, and notes what it hears."""
 
-    script, heard, sizes = [], [], []  # noqa: RUF012
+    script, heard, sizes = [], [], []
 
     def __init__(self):
         self.steps = iter(self.script)

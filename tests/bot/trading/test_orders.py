@@ -27,7 +27,7 @@ def bracket(strategy):
 
 
 class WideBrackets(bt.Strategy):
-    """In a backtest its exits wait for the bar after the entry's, so that bar may not reach them."""
+    """In a backtest its exits wait for the bar after the entry's, which may not reach them."""
 
     orders = ()
 
