@@ -181,17 +181,15 @@ class OandaClient:
 
     def _snapshot(self, last: int) -> Snapshot | None:
         """None if anything happened meanwhile. Orders that are in none of our places have −1."""
-        parts = {}
-        for route in ("summary", "openPositions", "pendingOrders"):
-            try:
-                path = f"{self._session.account}/{route}"
-                parts[route], at = self._session.get(
-                    path, {}, lambda reply: (content := reply.json(), _last_id(content))
-                )
-            except VenueError:
-                return None
-            if at != last:
-                return None
+        try:
+            parts = {
+                route: self._session.get(f"{self._session.account}/{route}", {}, Reply.json)
+                for route in ("openPositions", "pendingOrders", "summary")
+            }
+        except VenueError:
+            return None
+        if _last_id(parts["summary"]) != last:
+            return None
         holdings = [Holding() for _ in self._listings]
         for position in parts["openPositions"]["positions"]:
             if (k := self._places.get(position["instrument"])) is not None:

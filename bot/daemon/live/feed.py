@@ -31,8 +31,9 @@ from strategies.portfolio.accounting import units_after
 
 T = TypeVar("T")
 
-# A venue may still add the last trades to a candle just after its end.
+# An exchange may add the last trades to a candle just after its end. A broker marks it complete.
 _SETTLING = 2 * SECOND
+_AWAITED, _SHORTEST_REST = 5 * SECOND, 0.25
 # How long the other instruments wait for one that is late, and when lateness becomes trouble.
 _PATIENCE, _OVERDUE = 30 * SECOND, 60 * SECOND
 _QUOTE_LIFE = 15.0
@@ -86,6 +87,7 @@ class LiveFeed:
         errors, self._quotes, self._conversions = self.errors, {}, {}
         try:
             asked = self._now = self._clock.read()
+            self._polled_at = time.monotonic()
             yield from self._events(standing)
             lag = self._lag(standing.state, asked)
         except VenueError as error:
@@ -94,8 +96,15 @@ class LiveFeed:
         self.trouble = self._error if self._failures >= _FAILURES else lag
 
     def rest(self, standing: Standing) -> float:
-        # Backing off keeps a venue that limits our rate from shutting us out.
-        return self._poll * min(max(self._failures, 1), _MOST_POLLS_SKIPPED)
+        """No longer than until the next close, and only a moment while its candle is awaited."""
+        if self._failures:
+            # Backing off keeps a venue that limits our rate from shutting us out.
+            return self._poll * min(self._failures, _MOST_POLLS_SKIPPED)
+        now = self._now + int((time.monotonic() - self._polled_at) * SECOND)
+        lates = [now - self._now + self._overdue(track) for track in standing.state.tracks]
+        awaited = min(self._length // 2, _AWAITED)
+        until = min(0 if 0 <= late < awaited else -late % self._length for late in lates)
+        return min(self._poll, max(until / SECOND, _SHORTEST_REST))
 
     def warnings(self) -> list[str]:
         warnings, self._warnings = self._warnings, []
@@ -113,7 +122,8 @@ class LiveFeed:
 
     def _new_bars(self, state: State) -> Iterator[Event]:
         settings = self._settings
-        if any(0 <= self._overdue(track) < _SETTLING for track in state.tracks):
+        is_fresh = any(0 <= self._overdue(track) < _SETTLING for track in state.tracks)
+        if is_fresh and not self._venue.quirks.has_sessions:
             time.sleep(min(self._poll, _SETTLING / SECOND))
         errors = self.errors
         fresh = {k: bars for k, track in enumerate(state.tracks) if (bars := self._fetch(k, track))}

@@ -75,7 +75,10 @@ def test_delays_and_exits_on_finer_prices_outlast_restarts(database, delay):
     for until in (*range(1, 40, 3), None):
         replayer(database, settings, markets, until).run()
     tested = assert_equals_the_backtest(database, settings, markets)
-    assert set(tested.trading.fills["cause"]) == set(Cause) - {Cause.FLATTEN}
+    assert set(tested.trading.fills["cause"]) == {
+        Cause.RULE,
+        *range(Cause.STOP_LOSS, Cause.MARGIN_CLOSEOUT),
+    }
     assert [fill.order_id for fill in rows_of(database, "fills")] == list(
         tested.trading.fills["order_id"]
     )

@@ -28,7 +28,7 @@ def trade(server, *more):
 
 def test_it_trades_five_second_bars_on_the_real_clock(serve, sqlite):
     server = serve(real_clock=True, now=None)
-    options = ("--db", sqlite, "--instrument=EUR/USD", "--timeframe=5s", "--poll=0.2")
+    options = ("--db", sqlite, "--instrument=EUR/USD", "--timeframe=5s")
     command = [sys.executable, "-m", "entropip", *trade(server, *options), *QUICK_OPTIONS]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as daemon:
         try:
@@ -42,7 +42,7 @@ def test_it_trades_five_second_bars_on_the_real_clock(serve, sqlite):
     assert "Trading PRACTICE MONEY in EUR/USD on 5s bars" in log
     assert server.token not in log + flattened.stdout + Path(sqlite).read_text("latin-1")
     assert (server.position("EUR/USD"), differences(server, sqlite)) == (0, [])
-    assert rows_of(sqlite, "fills")[0].moment % (5 * SECOND) < 5 * SECOND * 0.9
+    assert rows_of(sqlite, "fills")[0].moment % (5 * SECOND) < 4 * SECOND
 
 
 @pytest.mark.parametrize("kind", [None, BinanceAccount])
