@@ -56,7 +56,9 @@ class Calendar:
         """That of each time's period, or of the one so many `later`."""
         clock = trading_clock(times) if self.new_york else times
         if self.length == MONTH:
-            months = clock.view("datetime64[ns]").astype("datetime64[M]") + later
+            months = clock.view("datetime64[ns]").astype("datetime64[M]") + np.timedelta64(
+                later, "M"
+            )
             starts: Ints = months.astype("datetime64[ns]").view(np.int64)
         else:
             origin = 0 if self.length % WEEK else _FIRST_MONDAY

@@ -5,6 +5,7 @@ import importlib
 import os
 import pkgutil
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated
@@ -38,6 +39,8 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="lookalike")
+    # From Python 3.12, backtrader's docstrings warn when an installer has left them uncompiled.
+    warnings.filterwarnings("ignore", category=SyntaxWarning, module=".*backtrader")
     # Workers are the unit of parallel work. Threads inside BLAS would fight them for cores, and
     # make its sums depend on the machine.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -72,6 +72,9 @@ class Address:
             raise InputError(f"--db must outlive the daemon. {_FORMS}")
         try:
             path = Path(name).expanduser().resolve()
+            # From Python 3.14, `is_dir` hides every error, such as a name that is too long.
+            with suppress(FileNotFoundError, NotADirectoryError):
+                path.stat()
             is_folder = path.is_dir()
         except (OSError, RuntimeError) as error:
             reason = str(getattr(error, "strerror", error)).rstrip(".")

@@ -3,6 +3,7 @@
 import datetime
 import re
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -71,6 +72,15 @@ class Converted:
     skipped: Ints
 
 
+@cache
+def _zone_keys() -> dict[str, str]:
+    """By name or city, in lower case. Listing them opens every zone's file."""
+    import zoneinfo
+
+    known = {key.lower(): key for key in sorted(zoneinfo.available_timezones())}
+    return {key.rpartition("/")[2]: zone for key, zone in known.items()} | known
+
+
 @dataclass(frozen=True)
 class Zone:
     """A clock that runs `ahead` of the one in `rules`."""
@@ -89,9 +99,7 @@ class Zone:
         # As zones, CET and EET change with the seasons.
         if word not in ("cet", "eet") and (offset := offset_of(word)) is not None:
             return cls(name.strip(), datetime.UTC, offset)
-        known = {key.lower(): key for key in sorted(zoneinfo.available_timezones())}
-        cities = {key.rpartition("/")[2]: zone for key, zone in known.items()}
-        key = (cities | known).get(word.replace(" ", "_"))
+        key = _zone_keys().get(word.replace(" ", "_"))
         if key is None:
             raise InputError(
                 f"'{name}' is not a time zone. Give a name such as Europe/London, an offset such "

@@ -8,6 +8,7 @@ from backtests.clock import DAY, HOUR, WEEK
 from backtests.data.bars import usual_step
 from forecasting.arrays import Ints
 
+_A_DAY, _A_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 _RECENT_VALUES = 500
 _RECENT_WEEKS = 4
 _LATEST = int(np.datetime64("2250-01-01", "ns").astype(np.int64))
@@ -61,18 +62,20 @@ def _by_months(times: Ints, count: int) -> Ints | None:
         (*rules, _first_weekdays, _last_weekdays),
         key=lambda rule: np.count_nonzero(rule(months, usual) == days),
     )
-    is_running = bool(not gaps[-1] or days[-1] < rule(months[-1], usual) - 7)
-    coming = rule(months[-2 if is_running else -1] + step * np.arange(1, count + 1), usual)
+    is_running = bool(not gaps[-1] or days[-1] < rule(months[-1], usual) - 7 * _A_DAY)
+    coming = rule(
+        months[-2 if is_running else -1] + step * _A_MONTH * np.arange(1, count + 1), usual
+    )
     found: Ints = coming.astype("datetime64[ns]").view(np.int64) + times[-1 - is_running] % DAY
     return found
 
 
 def _last_days(months: Any, day: int) -> Any:
-    return (months + 1).astype("datetime64[D]") - 1
+    return (months + _A_MONTH).astype("datetime64[D]") - _A_DAY
 
 
 def _same_days(months: Any, day: int) -> Any:
-    return np.minimum(months.astype("datetime64[D]") + day, _last_days(months, day))
+    return np.minimum(months.astype("datetime64[D]") + day * _A_DAY, _last_days(months, day))
 
 
 def _first_weekdays(months: Any, day: int) -> Any:
