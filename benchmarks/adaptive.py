@@ -49,7 +49,7 @@ def main() -> None:
     ours, theirs = best_seconds(*jobs, repeats=3)
     show(f"Adaptive, {BARS:,} bars of BTCUSD_M1 scored, seconds", f"{ours:.2f}")
     show("arch's walk-forward GARCH-t on the same bars, seconds", f"{theirs:.2f}")
-    show("Ratio", f"{theirs / ours:.1f}", "over 1")
+    show("Ratio", f"{theirs / ours:.1f}", "15")
     for count in (len(minutes) // 10, len(minutes)):
         (seconds,) = best_seconds(partial(adaptive_score, minutes[:count]), repeats=2)
         show(f"First {count:,} bars, nanoseconds a bar", f"{seconds / count * 1e9:,.0f}", "level")

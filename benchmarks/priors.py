@@ -1,13 +1,17 @@
-"""Learns `forecasting/adaptive/priors.json` from hourly currency pairs, up to 2016."""
+"""Learns `forecasting/adaptive/priors.json` from hourly currency pairs, up to 2016.
+
+It says whether the file is up to date. With --write it replaces the file.
+"""
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
 
 from backtests.clock import parse_bound
 from backtests.data.reader import read_bars
-from benchmarks.measure import data_folder
+from benchmarks.measure import data_folder, show
 from forecasting import Series, adaptive
 from forecasting.adaptive.drift import FEATURES
 from forecasting.adaptive.priors import Priors
@@ -53,7 +57,10 @@ def main() -> None:
     assert priors is not None
     lines = (f'"{name}": {json.dumps(numbers.tolist())}' for name, numbers in priors.items())
     path = Path(adaptive.__file__).with_name("priors.json")
-    path.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8", newline="\n")
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    if sys.argv[1:] == ["--write"]:
+        path.write_text(text, "utf-8", newline="\n")
+    show("The stored priors are those of today's forecaster", str(path.read_text("utf-8") == text))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """What currency pairs have in common, for a series whose first days look like theirs.
 
-`python -m benchmarks.priors` learns the numbers in `priors.json`.
+`python -m benchmarks.priors --write` learns the numbers in `priors.json`.
 """
 
 import json

@@ -35,7 +35,7 @@ class CostAwareRule(Rule):
     max_loss: float = Field(default=0.25, gt=0, le=1)
     tail: float = Field(default=0.001, ge=1e-6, le=0.5)
     shock: float = Field(default=0.25, ge=0, le=10)
-    caution: float = Field(default=1.0, ge=0, le=100)
+    caution: float = Field(default=1.5, ge=0, le=100)
 
     def signals(self, densities: Densities, situation: Situation) -> Signals:
         origin = densities.origin

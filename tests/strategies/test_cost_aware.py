@@ -38,7 +38,7 @@ def test_it_opens_only_where_the_gain_beats_the_round_trip():
 
 
 def test_a_drift_counts_for_less_by_its_error():
-    assert band([0.3], errors_bp=[0.2]) == pytest.approx((250, 250))
+    assert band([0.4], errors_bp=[0.2]) == pytest.approx((250, 250))
     assert band([-0.3], errors_bp=[0.1], rule={"caution": 2}) == pytest.approx((-250, -250))
     assert band([0.3], errors_bp=[0.4]) == (0, 0)
 
