@@ -1,5 +1,6 @@
 """The adaptive forecaster against a walk-forward GARCH in the `arch` library."""
 
+import time
 import warnings
 from functools import partial
 
@@ -45,13 +46,15 @@ def main() -> None:
     minutes = read_bars(market_file("BTCUSD_M1")).series()
     series = minutes[: BARS + FIRST]
     jobs = partial(adaptive_score, series), partial(arch_score, series.values)
-    show("Log score above arch's GARCH-t, nats a bar", f"{jobs[0]() - jobs[1]():.3f}")
-    ours, theirs = best_seconds(*jobs, repeats=3)
+    show("Mean log scores, ours and arch's", f"{jobs[0]():.3f}, {jobs[1]():.3f}")
+    ours, theirs = best_seconds(*jobs, repeats=3, clock=time.process_time)
     show(f"Adaptive, {BARS:,} bars of BTCUSD_M1 scored, seconds", f"{ours:.2f}")
     show("arch's walk-forward GARCH-t on the same bars, seconds", f"{theirs:.2f}")
     show("Ratio", f"{theirs / ours:.1f}", "15")
     for count in (len(minutes) // 10, len(minutes)):
-        (seconds,) = best_seconds(partial(adaptive_score, minutes[:count]), repeats=2)
+        (seconds,) = best_seconds(
+            partial(adaptive_score, minutes[:count]), repeats=2, clock=time.process_time
+        )
         show(f"First {count:,} bars, nanoseconds a bar", f"{seconds / count * 1e9:,.0f}", "level")
 
 

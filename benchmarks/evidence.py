@@ -1,6 +1,5 @@
 """The tables of docs/evidence.md. With --write they replace those on that page."""
 
-import csv
 import re
 import sys
 import tomllib
@@ -20,7 +19,7 @@ from backtests.data.reader import read_bars
 from backtests.result import Result
 from backtests.run import backtest
 from backtests.settings import Settings
-from backtests.statistics.sharpe import Sharpe, expected_best
+from backtests.statistics.sharpe import Sharpe
 from backtests.statistics.summary import bars_per_year
 from backtests.studies.evaluation import Evaluation, evaluate
 from benchmarks.ideas import QUOTED, ideas
@@ -35,7 +34,6 @@ Rows = Iterator[Sequence[object]]
 
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "evidence.md"
-TRIALS = Path(__file__).with_name("trials.csv")
 HELD_OUT = parse_bound("2017", "--from", end=False)
 PAIRS = ("EURUSD", "GBPUSD", "USDCHF", "BTCUSD")
 HOURLY, DAILY = ([f"{pair}_{timeframe}" for pair in PAIRS] for timeframe in ("H1", "D1"))
@@ -224,22 +222,6 @@ def planted() -> Rows:
         yield f"{length} hour{'s' * (length > 1)}", *(f"{ratio:.1f}" for ratio in ratios)
 
 
-def trials() -> int:
-    with TRIALS.open(encoding="utf-8", newline="") as file:
-        return sum(int(row["variants"]) for row in csv.DictReader(file))
-
-
-def deflation() -> Rows:
-    yield "File", "Variants", "Their best by luck", "Deflated Sharpe", "Orders from 2017"
-    whole, late = (traded("adaptive", "data", HOURLY[0], start) for start in (None, "2017"))
-    own = sharpe_a_bar(whole.trading.equity)
-    # Each variant counts as an independent try, whose ratio varies by sampling alone.
-    variance, count = 1 / own.count, trials()
-    luck = expected_best(count, variance) * np.sqrt(bars_per_year(whole.replay.times))
-    figures = f"{luck:.2f}", f"{own.deflated(count, variance):.2f}"
-    yield HOURLY[0], f"{count:,}", *figures, late.summary.orders
-
-
 def markdown(rows: Rows) -> str:
     head, *body = (
         "| " + " | ".join(re.sub(r"^-(?=\d)", "−", str(cell)) for cell in row) + " |\n"
@@ -250,7 +232,7 @@ def markdown(rows: Rows) -> str:
 
 def main() -> None:
     page = PAGE.read_text("utf-8")
-    for table in (log_scores, baselines, unseen, warm_up, profits, deflation, planted, ideas):
+    for table in (log_scores, baselines, unseen, warm_up, profits, planted, ideas):
         text = markdown(table())
         print(text, flush=True)
         page = re.sub(rf"(<!-- {table.__name__} -->\n\n)(\|.*\n)*", rf"\g<1>{text}", page)
