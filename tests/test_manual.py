@@ -10,8 +10,9 @@ import typer
 
 import entropip as api
 from bot.cli.app import create_app
+from tests.bot.brokers.oanda_account import OandaAccount
 from tests.bot.venues.dukascopy_stand_in import DukascopyStandIn
-from tests.bot.venues.oanda_stand_in import KEY, OandaStandIn
+from tests.bot.venues.oanda_stand_in import KEY
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
@@ -21,7 +22,7 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    return re.findall(rf"^ *```{language}\n(.*?)^ *```", page.read_text("utf-8"), re.M | re.S)
 
 
 def prose(page):
@@ -79,7 +80,7 @@ def test_the_first_pages_run(entropip, page, tmp_path, monkeypatch):
     monkeypatch.setattr("bot.venues.dukascopy._PACE", 0)
     shown = list(commands(page))
     assert shown
-    with DukascopyStandIn(now="2016-04-01") as dukascopy, OandaStandIn() as oanda:
+    with DukascopyStandIn(now="2016-04-01") as dukascopy, OandaAccount() as oanda:
         for words in shown:
             if words[0] == "trade":
                 words += ["--api-url", oanda.url]
