@@ -118,7 +118,9 @@ class Bookkeeper:
         moved = beside.dust
         if trade.units < 0:
             moved = 0.0 if left > 0 and self._client.tradable(k, left, trade.price) else -left
-        beside.dust -= moved
+        # A fee that is more than we have left comes out of the user's own coins.
+        beside.kept = max(beside.kept + min(beside.dust - moved, 0.0), 0.0)
+        beside.dust = max(beside.dust - moved, 0.0)
         return moved
 
     def _rate(self, k: int, price: float) -> float:

@@ -75,10 +75,12 @@ class Dispatcher:
         withdrawals, self._withdrawals = self._withdrawals, []
         for ticket, exits, deadline in submissions:
             self._send(ticket, exits, deadline)
+        failed = {ticket.k for ticket, *_ in submissions if not ticket.is_answered}
         for ticket in withdrawals:
             # It is asked for again until the venue shows that it has ended.
             with suppress(VenueError, InputError):
-                self._client.cancel(ticket)
+                if ticket.k not in failed:
+                    self._client.cancel(ticket)
 
     def _send(self, ticket: Ticket, exits: Sequence[Ticket], deadline: float) -> None:
         wait = IN_FLIGHT_SECONDS

@@ -70,10 +70,13 @@ class Traded:
 
 @dataclass(frozen=True)
 class Ended:
-    """No more fills will come. One that ended "halted" met a market that was not trading."""
+    """No more fills will come. One that ended "halted" met a market that was not trading.
+
+    An "orphaned" one was an exit, and went with its trade.
+    """
 
     ticket: str
-    outcome: Literal["filled", "cancelled", "expired", "rejected", "halted"]
+    outcome: Literal["filled", "cancelled", "expired", "rejected", "halted", "orphaned"]
     reason: str = ""
 
 

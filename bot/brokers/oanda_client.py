@@ -58,11 +58,13 @@ class OandaClient:
             return any(a["id"] == own and a.get("mt4AccountID") for a in reply.json()["accounts"])
 
         info = self._session.get(f"{self._session.account}/summary", {}, read)
-        if self._session.get("/v3/accounts", {}, is_linked):
-            raise InputError(
-                "This oanda account is linked to MetaTrader 4, where an order cannot carry our id. "
-                "Without that a lost reply could double it. Use an account that is not linked."
-            )
+        # If this cannot be found out, OANDA still refuses each order.
+        with suppress(VenueError):
+            if self._session.get("/v3/accounts", {}, is_linked):
+                raise InputError(
+                    "This oanda account is linked to MetaTrader 4, where an order cannot carry our "
+                    "id. Without that a lost reply could double it. Use one that is not linked."
+                )
         return info
 
     def tradable(self, k: int, units: float, price: float) -> float:
@@ -94,24 +96,27 @@ class OandaClient:
 
     def activity(self, cursor: str, tickets: Sequence[Ticket], *, thorough: bool) -> Activity:
         transactions = self._since(int(cursor))
+        last = int(transactions[-1]["id"]) if transactions else int(cursor)
         try:
+            parts = self._standing(last) if thorough or transactions else None
+        except VenueError:
+            if not transactions:
+                raise
+            parts = None
+        try:
+            pending = parts["pendingOrders"]["orders"] if parts else []
             history = History(tickets, self._places, self._session.safe)
-            events = history.read(transactions)
-            last = int(transactions[-1]["id"]) if transactions else int(cursor)
-            snapshot = self._snapshot(last) if thorough or transactions else None
+            events, ids = history.read(transactions, pending), {str(one["id"]) for one in pending}
+            snapshot = self._snapshot(parts) if parts else None
         except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError):
             raise VenueError("oanda's account is not in the usual form.") from None
-        if snapshot is not None:
-            # A resting order can go without a word, as one may that is cancelled with its trade.
-            events += [
-                Ended(ticket.id, "cancelled", "It is no longer at the venue.")
-                for venue_id, ticket in history.working.items()
-                if ticket.kind != "market"
-                and (ticket.is_withdrawn or not ticket.parent)
-                and venue_id not in snapshot.orders
-            ]
-            foreign = {n: k for n, k in snapshot.orders.items() if k >= 0}
-            snapshot = Snapshot(snapshot.balance, snapshot.holdings, foreign, snapshot.margin_used)
+        # A resting order can go without a word, as one may that is cancelled with its trade.
+        events += [
+            Ended(ticket.id, "cancelled", "It is no longer there.")
+            for venue_id, ticket in history.working.items()
+            if parts and venue_id not in ids
+            if ticket.kind != "market" and (ticket.is_withdrawn or not ticket.parent)
+        ]
         return Activity(events, str(last), snapshot)
 
     def _order(self, ticket: Ticket, exits: Sequence[Ticket]) -> dict[str, Any]:
@@ -179,26 +184,25 @@ class OandaClient:
             if not page:
                 raise VenueError(f"oanda's history ends at {last}, and ours at {cursor}.")
 
-    def _snapshot(self, last: int) -> Snapshot | None:
-        """None if anything happened meanwhile. Orders that are in none of our places have −1."""
-        try:
-            parts = {
-                route: self._session.get(f"{self._session.account}/{route}", {}, Reply.json)
-                for route in ("openPositions", "pendingOrders", "summary")
-            }
-        except VenueError:
-            return None
-        if _last_id(parts["summary"]) != last:
-            return None
+    def _standing(self, last: int) -> dict[str, Any] | None:
+        """The replies by route, or None if anything has happened since that transaction."""
+        get, path = self._session.get, self._session.account
+        parts = {n: get(f"{path}/{n}", {}, Reply.json) for n in ("openPositions", "pendingOrders")}
+        summary, at = get(f"{path}/summary", {}, lambda r: (one := r.json(), _last_id(one)))
+        return parts | {"summary": summary} if at == last else None
+
+    def _snapshot(self, parts: dict[str, Any]) -> Snapshot:
         holdings = [Holding() for _ in self._listings]
         for position in parts["openPositions"]["positions"]:
             if (k := self._places.get(position["instrument"])) is not None:
                 long, short = (float(position[side]["units"]) for side in ("long", "short"))
                 price = position["long" if long else "short"].get("averagePrice", 0)
                 holdings[k] = Holding(long, short, 0.0 if long and short else float(price))
+        # A trade's exit can only close that trade, so it pauses nothing.
         orders = {
-            str(order["id"]): self._places.get(order.get("instrument"), -1)
+            str(order["id"]): self._places[order["instrument"]]
             for order in parts["pendingOrders"]["orders"]
+            if order.get("instrument") in self._places and "tradeID" not in order
         }
         account = parts["summary"]["account"]
         return Snapshot(

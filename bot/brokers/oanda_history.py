@@ -14,12 +14,13 @@ _EXITS = {
     "TAKE_PROFIT_ORDER": "take_profit",
     "TRAILING_STOP_LOSS_ORDER": "trailing_stop",
 }
+_CASH = ("TRANSFER_FUNDS", "DAILY_FINANCING", "DIVIDEND_ADJUSTMENT")
 # Any other reason for a cancellation, such as too little margin, is a refusal.
 _OUTCOMES: dict[str, Any] = {
     **dict.fromkeys(("MARKET_HALTED", "INSTRUMENT_BID_HALTED", "INSTRUMENT_ASK_HALTED"), "halted"),
     **dict.fromkeys(("CLIENT_REQUEST", "CLIENT_REQUEST_REPLACED"), "cancelled"),
     **dict.fromkeys(("BOUNDS_VIOLATION", "INSUFFICIENT_LIQUIDITY"), "cancelled"),
-    "LINKED_TRADE_CLOSED": "cancelled",
+    "LINKED_TRADE_CLOSED": "orphaned",
     "TIME_IN_FORCE_EXPIRED": "expired",
 }
 
@@ -40,7 +41,10 @@ class History:
         self._openers: dict[str, str] = {}
         self._events: list[Event] = []
 
-    def read(self, transactions: Iterable[Transaction]) -> list[Event]:
+    def read(
+        self, transactions: Iterable[Transaction], pending: Iterable[Transaction]
+    ) -> list[Event]:
+        """`pending` are the orders that work at its end, as far as those are known."""
         for one in transactions:
             kind = one["type"]
             if kind == "ORDER_FILL":
@@ -52,8 +56,10 @@ class History:
                 self._create(one)
             elif kind.endswith("_ORDER_REJECT"):
                 self._reject(one)
-            elif "accountBalance" in one:
+            elif "accountBalance" in one or kind in _CASH:
                 self._cash(one)
+        for order in pending:
+            self._create({**order, "type": f"{order.get('type')}_ORDER"})
         for venue_id, ticket in list(self.working.items()):
             # The rest of an immediate order may lapse without a transaction of its own.
             if ticket.kind == "market" and self._filled[ticket.id]:

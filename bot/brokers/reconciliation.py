@@ -19,7 +19,7 @@ from bot.brokers.interface import (
     Traded,
 )
 from bot.brokers.routing import Router
-from bot.brokers.venue_broker import VenueBroker
+from bot.brokers.venue_broker import VenueBroker, is_complete
 from bot.store.documents import Beside, Books, State, Ticket
 from strategies.instruments.catalog import decimals
 from strategies.orders.order import Cause, Order, OrderStatus
@@ -29,6 +29,7 @@ from strategies.trader import Trader
 _CLOSED_BY = {
     Cause.MARGIN_CLOSEOUT: "the venue closed {} for want of margin",
     Cause.BY_HAND: "{} of our position were closed by an order that is not ours",
+    Cause.STOP_LOSS: "a stop that was being moved filled at both its prices, by {} more",
     Cause.ADOPTED: "{} were adopted",
     Cause.FLATTEN: "{} are too few to sell, and stay in the account",
 }
@@ -113,8 +114,16 @@ class Reconciler:
         ticket.filled += trade.units
         ticket.memo |= trade.memo
         order = self._broker.orders.get(ticket.order)
-        self._bookkeeper.fill(order or self._order_for(trade, Cause.ADOPTED), trade)
-        if order:
+        if order is None:
+            if self._client.is_spot and self._broker.position(trade.k) + trade.units < 0:
+                # An adopted order has sold the user's own coins.
+                self._on_foreign_trade(trade)
+            else:
+                self._bookkeeper.fill(self._order_for(trade, Cause.ADOPTED), trade)
+        elif is_complete(order) and not order.closes_position:
+            self._bookkeeper.fill(self._order_for(trade, Cause.STOP_LOSS), trade)
+        else:
+            self._bookkeeper.fill(order, trade)
             self._broker.on_fill(order, trade.units)
 
     def _on_foreign_trade(self, trade: Traded) -> None:
@@ -209,8 +218,11 @@ class Reconciler:
                 self._books.besides[k].dust += units
 
     def _order_for(self, trade: Traded, cause: Cause) -> Order:
-        number = -(self._state.fills + len(self._bookkeeper.fills) + 1)
-        order = Order(number, trade.k, self._state.closed or 0, trade.units, cause=cause)
+        self._books.externals += 1
+        self._broker.on_external_fill(trade.k)
+        order = Order(
+            -self._books.externals, trade.k, self._state.closed or 0, trade.units, cause=cause
+        )
         self.external.append(replace(order, status=OrderStatus.FILLED, filled=trade.units))
         deed = _CLOSED_BY[cause].format(f"{abs(trade.units):,.8g} units")
         self._tell(f"{cause.name} {trade.k}", f"{self._trader.instruments[trade.k]}: {deed}.")

@@ -76,11 +76,8 @@ class Router:
         if ticket.kind != "market" and ended.outcome != "halted":
             if is_refused:
                 self._refuse(order, reason, now)
-            elif _is_wanted(order, now) and not self._broker.tickets(order):
-                # An exit that has begun goes on at the market.
-                is_begun = order.closes_position and order.status == OrderStatus.TRIGGERED
-                if not is_begun:
-                    self._broker.end(order)
+            elif _is_wanted(order, now):
+                self._on_lost(order, ticket, ended)
             return
         if not ticket.filled:
             self._note_rejection(order, reason, now)
@@ -88,6 +85,22 @@ class Router:
         must_go = _is_urgent(order) or (ticket.reduce_only and not is_refused)
         if not (must_go or ended.outcome == "halted"):
             self._broker.end(order, OrderStatus.CANCELLED if order.filled else OrderStatus.REJECTED)
+
+    def _on_lost(self, order: Order, ticket: Ticket, ended: Ended) -> None:
+        """A resting ticket has gone unasked. An order that stays live gets another."""
+        broker, name = self._broker, self._trader.instruments[ticket.k]
+        protects = order.units * broker.position(ticket.k) < 0
+        if ended.outcome == "orphaned":
+            if not protects:
+                broker.end(order)
+        elif order.closes_position:
+            for other in broker.tickets(order):
+                other.is_withdrawn = True
+            self._back_off(order.id)
+            self._tell("lost", f"{name}: an exit was cancelled at the venue, and is placed again.")
+        else:
+            broker.end(order)
+            self._tell("lost", f"{name}: order {order.id} was ended at the venue. {ended.reason}")
 
     def _is_under_way(self, ticket: Ticket) -> bool:
         is_filling = ticket.kind == "market" and ticket.order and ticket.venue_id
@@ -124,6 +137,9 @@ class Router:
             return self._books.is_flattening
         if not _is_wanted(order, now):
             return True
+        if self._books.besides[ticket.k].is_foreign and not ticket.reduce_only:
+            # Its fill could close what is not ours.
+            return True
         if ticket.parent:
             return ticket.price != exit_terms(order)[1]
         wanted = wanted_ticket(self._broker, order, is_spot=self._client.is_spot)
@@ -152,12 +168,20 @@ class Router:
                 is_queued |= ticket.kind == "market"
 
     def _is_covered(self, order: Order, wanted: Ticket) -> bool:
-        present = (t for t in self._broker.tickets(order) if not self.dispatcher.is_absent(t))
+        """A stop that is moved gets its new ticket before it loses the old one."""
+        present = (
+            ticket
+            for ticket in self._broker.tickets(order)
+            if not (
+                self.dispatcher.is_absent(ticket) or (ticket.is_withdrawn and ticket.reduce_only)
+            )
+        )
         return any(wanted.kind != "market" or not ticket.parent for ticket in present)
 
     def _may_go(self, order: Order, ticket: Ticket, quote: Quote, now: int) -> bool:
         k, name = ticket.k, self._trader.instruments[ticket.k]
-        protects = ticket.reduce_only and (order.parent or order.cause or self._trader.stop)
+        is_exit = order.type >= OrderType.LIMIT or order.cause or self._trader.stop
+        protects = ticket.reduce_only and is_exit
         if self._is_waiting(order.id) or (self._books.besides[k].is_foreign and not protects):
             return False
         if order.cause != Cause.FLATTEN and not self._sizer.has_room(k, now):

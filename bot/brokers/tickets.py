@@ -59,8 +59,8 @@ def wanted_ticket(broker: VenueBroker, order: Order, *, is_spot: bool) -> Ticket
     units = -position if order.closes_position else order.remaining
     if order.cause == Cause.FLATTEN:
         units = shrinking_part(units, position)
-    # A lone resting order of a strategy may open a position later, as it does in a backtest.
-    is_exit = kind == "market" or is_grouped or order.closes_position
+    # A strategy's lone limit order may open a position later, as it does in a backtest.
+    is_exit = kind != "limit" or is_grouped or order.closes_position
     return Ticket(
         id="",
         order=order.id,
@@ -82,7 +82,9 @@ def attached_exits(broker: VenueBroker, entry: Ticket, price: float) -> list[Tic
             is_fitting = order.units == -entry.units and position * entry.units >= 0
         else:
             # One with a ticket of its own for the whole position gets a larger one instead.
-            is_attached = any(one.parent and one.venue_id for one in broker.tickets(order))
+            is_attached = any(
+                t.parent and t.venue_id and not t.is_withdrawn for t in broker.tickets(order)
+            )
             is_fitting = order.closes_position and (order.parent == parent.id or is_attached)
         if not is_fitting or order.units * entry.units > 0 or order.type == OrderType.STOP_LIMIT:
             continue

@@ -19,7 +19,8 @@ class VenueBroker:
     `positions` are the portfolio's own, so they are always up to date.
     """
 
-    def __init__(self, books: Books, positions: Records) -> None:
+    def __init__(self, books: Books, positions: Records, timeframe: int) -> None:
+        self._timeframe = timeframe
         self.orders: dict[int, Order] = {}
         self._books, self._positions = books, positions
         self._changed: dict[int, Order] = {}
@@ -75,8 +76,14 @@ class VenueBroker:
             # The other exit of a bracket protects what is left, until this one is complete.
             is_rival = order.oco and other.oco == order.oco and not other.parent
             is_void = order.closes_position and other.cause != Cause.FLATTEN
-            if other.id != order.id and (is_rival or is_void):
+            if other.id != order.id and (is_rival or is_void or self._overlooked(other, order)):
                 self.end(other)
+
+    def on_external_fill(self, k: int) -> None:
+        """What was decided on the position before it no longer holds."""
+        for order in self.live(k):
+            if self._is_unsent(order):
+                self.end(order)
 
     def settle(self, now: int, bar: int) -> None:
         """End the orders that have nothing more to do. `bar` is the start of the last closed one.
@@ -91,30 +98,46 @@ class VenueBroker:
                     order, OrderStatus.EXPIRED if order.expires <= now else OrderStatus.CANCELLED
                 )
 
+    def _is_unsent(self, order: Order) -> bool:
+        is_plain = order.type == OrderType.MARKET and order.cause == Cause.RULE
+        return is_plain and not order.parent and not self.tickets(order)
+
+    def _overlooked(self, later: Order, filled: Order) -> bool:
+        """Whether `later` was decided as if the other had not filled, and so might double it.
+
+        A rule counts on its market orders unless they are cancelled. A strategy sees only fills.
+        """
+        if not self._is_unsent(later) or later.time <= filled.time:
+            return False
+        if filled.type != OrderType.MARKET or filled.status == OrderStatus.PENDING_CANCEL:
+            return True
+        return filled.by_bars and filled.active_from < later.time + self._timeframe
+
     def _is_over(self, order: Order, now: int, bar: int) -> bool:
         if order.status == OrderStatus.PENDING_CANCEL:
             return not self.tickets(order)
         if order.expires <= (bar if order.by_bars else now):
-            return True
+            # One that may have filled is still counted on.
+            return not any(ticket.kind == "market" for ticket in self.tickets(order))
         if order.closes_position or order.cause == Cause.FLATTEN:
             is_void = order.units * self.position(order.instrument) >= 0
             if is_void and not self.is_dormant(order):
                 return True
-        return not order.closes_position and _is_complete(order)
+        return not order.closes_position and is_complete(order)
 
     def _finish(self, order: Order) -> None:
         status, units = self._outcomes.pop(order.id, OrderStatus.CANCELLED), order.units
         if order.closes_position and order.filled:
             status, units = OrderStatus.FILLED, order.filled
-        elif _is_complete(order):
+        elif is_complete(order):
             status = OrderStatus.FILLED
         order = self.change(order, status=status, units=units)
         del self.orders[order.id]
         for other in self.live(order.instrument):
             if other.parent == order.id and order.filled:
-                # After a partial fill, a bracket's exits take whatever the position is.
-                follows = other.closes_position or status != OrderStatus.FILLED
-                self.on_accepted(self.change(other, closes_position=follows))
+                # After a partial fill, a bracket's exits shrink with it.
+                share = 1.0 if is_complete(order) else order.filled / order.units
+                self.on_accepted(self.change(other, units=other.units * share))
             elif other.parent == order.id or (order.oco and other.oco == order.oco):
                 self.end(other)
             elif _is_a_rules(order) and _is_a_rules(other) and status != OrderStatus.FILLED:
@@ -126,7 +149,7 @@ class VenueBroker:
             self.end(other)
 
 
-def _is_complete(order: Order) -> bool:
+def is_complete(order: Order) -> bool:
     return abs(order.filled) >= abs(order.units) * (1 - ROUNDING)
 
 

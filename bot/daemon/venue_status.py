@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from backtests.clock import SECOND, iso
 from bot.brokers.foreign import pause_notice
 from bot.store.documents import Books, Profile, State, Ticket
-from strategies.orders.order import Order, OrderStatus
+from strategies.orders.order import Order, OrderStatus, OrderType
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def broker_status(profile: Profile, books: Books) -> BrokerStatus:
 
 
 def working_orders(profile: Profile, state: State, orders: list[Order]) -> list[WorkingOrder]:
-    books = state.books
+    books, is_spot = state.books, bool(profile.venue and profile.venue.is_spot)
     tickets: dict[int, list[Ticket]] = {}
     for ticket in books.tickets if books else ():
         tickets.setdefault(ticket.order, []).append(ticket)
@@ -85,7 +85,9 @@ def working_orders(profile: Profile, state: State, orders: list[Order]) -> list[
             cause=order.cause.name.lower(),
             units=_units(order, state, order.parent in ids),
             price=order.stop_price or order.limit_price or None,
-            state=_state(order, tickets.get(order.id, []) if books else None, order.parent in ids),
+            state=_state(
+                order, tickets.get(order.id, []) if books else None, order.parent in ids, is_spot
+            ),
         )
         for order in orders
     ]
@@ -101,7 +103,7 @@ def _units(order: Order, state: State, is_dormant: bool) -> float:
     return order.remaining
 
 
-def _state(order: Order, tickets: list[Ticket] | None, is_dormant: bool) -> str:
+def _state(order: Order, tickets: list[Ticket] | None, is_dormant: bool, is_spot: bool) -> str:
     if order.status == OrderStatus.PENDING_CANCEL:
         return "being cancelled"
     if is_dormant:
@@ -112,7 +114,8 @@ def _state(order: Order, tickets: list[Ticket] | None, is_dormant: bool) -> str:
         return "outcome unknown"
     if tickets:
         return "at the venue"
-    return "watched by the daemon" if order.stop_price or order.limit_price else "not sent yet"
+    is_watched = order.type == OrderType.STOP_LIMIT or (is_spot and order.type >= OrderType.LIMIT)
+    return "watched by the daemon" if is_watched else "not sent yet"
 
 
 def _second(time: int) -> str:

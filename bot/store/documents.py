@@ -218,6 +218,7 @@ class Books(BaseModel):
             this machine's time `compared_at`.
         reserve: The part of the balance that is not traded.
         transfers: All that has changed the equity without being profit, as a deposit does.
+        externals: Counts the fills that no order of ours led to.
         requests: Counts the orders and cancellations, and `rejections` the refusals. `rejected`
             are the last few of those.
         is_in_doubt: The last snapshot did not match, and the next is awaited.
@@ -233,6 +234,7 @@ class Books(BaseModel):
     margin_used: float = 0.0
     transfers: float = 0.0
     tickets: list[Ticket] = Field(default_factory=list)
+    externals: int = 0
     requests: int = 0
     rejections: int = 0
     rejected: list[Rejection] = Field(default_factory=list)

@@ -87,9 +87,12 @@ class Oanda:
         def read(reply: Reply) -> int:
             if told := reply.json().get("time"):
                 return time_of(told)
-            if date := reply.headers.get("Date"):
-                return int(parsedate_to_datetime(date).timestamp()) * SECOND
-            return self.clock()
+            date = reply.headers.get("Date")
+            told = int(parsedate_to_datetime(date).timestamp()) * SECOND if date else self.clock()
+            # A header may be a proxy's, and a price that trades is never a day old.
+            prices = (one for one in reply.json().get("prices", ()) if one.get("tradeable"))
+            priced = max((time_of(one["time"]) for one in prices), default=told)
+            return priced if abs(priced - told) > DAY else told
 
         any_name = next(iter(self._listed.values()))["name"]
         self._told = self._of_account("pricing", {"instruments": any_name}, read)

@@ -115,9 +115,10 @@ def _flatten_at_venue(
     if is_done:
         text = f"Flat, as {profile.feed} confirms: no position or order of ours is left. Paused."
     else:
+        reason = error or "The market may be shut."
         text = (
-            f"NOT flat yet. {' '.join(filter(None, [*ours, error]))} The market may be shut. A "
-            "running daemon goes on trying. With none, run this again, or close at the venue."
+            f"NOT flat yet. {' '.join(filter(None, [*ours, reason]))} A running daemon goes "
+            "on trying. With none, run this again, or close at the venue."
         )
     text = " ".join([text, *foreign])
     if as_json:

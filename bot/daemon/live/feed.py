@@ -26,7 +26,7 @@ from forecasting.errors import InputError
 from strategies.guards import has_jumped, only_shrinking
 from strategies.instruments.hours import parse_hours
 from strategies.instruments.instrument import Instrument
-from strategies.orders.order import Cause, Order, OrderStatus
+from strategies.orders.order import Cause, Order, OrderStatus, OrderType
 from strategies.portfolio.accounting import units_after
 
 T = TypeVar("T")
@@ -230,7 +230,8 @@ class LiveFeed:
             track = standing.state.tracks[k]
             if track.time is None:
                 continue
-            entries = [order for order in orders if order.cause == Cause.RULE]
+            held = float(standing.trader.portfolio.positions["units"][k])
+            entries = [order for order in orders if not _is_exit(order, held)]
             if entries:
                 quote = self._quote(k, track.time, track.close)
             else:
@@ -328,6 +329,13 @@ class LiveFeed:
         if text not in self._warned:
             self._warned.append(text)
             self._warnings.append(text)
+
+
+def _is_exit(order: Order, held: float) -> bool:
+    """So is a strategy's stop or limit that only shrinks the position."""
+    after = units_after(held, order.remaining)
+    rests = order.type >= OrderType.LIMIT
+    return order.cause != Cause.RULE or (rests and after == only_shrinking(after, held))
 
 
 def _is_jump(standing: Standing, k: int, entries: Sequence[Order], quote: Quote) -> bool:

@@ -19,6 +19,7 @@ from bot.store.writer import Writer
 from bot.venues import VenueError
 
 _POLL = 0.25
+_HUNG = "A daemon holds the account and has not taken the command. Stop it, and run this again."
 
 
 def flatten_at_venue(
@@ -33,11 +34,12 @@ def flatten_at_venue(
     while True:
         with reader.reading() as queries:
             state, is_held = queries.state(), reader.is_running(queries)
-            if state.books and not state.books.is_flattening and not queries.commands():
+            is_taken = not queries.commands()
+            if state.books and not state.books.is_flattening and is_taken:
                 holds = any(one["units"] for one in state.account["positions"])
                 return not (holds or state.books.tickets), "The account was resumed meanwhile."
         if time.monotonic() > deadline:
-            return False, error
+            return False, error if is_taken or not is_held else _HUNG
         if not is_held:
             try:
                 with suppress(AccountInUse), closing(open_client()) as client:
@@ -76,10 +78,13 @@ def _flatten_alone(store: Writer, client: ExecutionClient, deadline: float) -> s
         account = Account(settings, profile, costs, (), state, queries, client)
     require_same_account(profile, client.account([model.instrument for model in costs]))
 
+    refusals = [""]
+
     def commit(step: Callable[[Entry], None], entry: Entry) -> None:
         step(entry)
         store.commit(entry, account.state())
         account.send()
+        refusals.extend(text for topic, text in entry.alerts if topic in ("rejection", "unsent"))
 
     for command in commands:
         commit(partial(account.obey, command.name), Entry(commands=[command.id]))
@@ -90,7 +95,7 @@ def _flatten_alone(store: Writer, client: ExecutionClient, deadline: float) -> s
             for event in events:
                 commit(partial(account.take, event), Entry())
         time.sleep(_POLL * state.books.is_flattening)
-    return link.error
+    return link.error or refusals[-1]
 
 
 def _without_code(profile: Profile, hold: int) -> Profile:

@@ -27,7 +27,9 @@ class VenueSide:
         self._timeframe = profile.timeframe
         self._now = profile.since if state.closed is None else state.closed + profile.timeframe
         self._alerts: list[tuple[str, str]] = []
-        self.broker = broker = VenueBroker(state.books, trader.portfolio.positions)
+        self.broker = broker = VenueBroker(
+            state.books, trader.portfolio.positions, profile.timeframe
+        )
         self._router = Router(client, profile.venue.limits, state.books, trader, broker, self._tell)
         self._bookkeeper = Bookkeeper(client, state.books, state, trader, profile.timeframe)
         parts = (broker, self._router, self._bookkeeper)

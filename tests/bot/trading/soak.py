@@ -2,8 +2,8 @@
 
     python -m tests.bot.trading.soak --faults 10000
 
-The daemon is forked, so that it can be killed. The venue's clock moves on to the next bar only when
-no market order waits, so an order that expires has been lost.
+The daemon is forked, so that it can be killed. Most bars close only once no market order waits, and
+an order that expires then has been lost. Others close early, on an unknown outcome.
 """
 
 import argparse
@@ -48,12 +48,13 @@ _ON_WRITES = {
 }
 _ON_READS = ("lost_reply", "5xx_before", "429")
 # The chance of a fault at each write, read, step of an order and bar.
-_WRITE, _READ, _KILL, _CRASH = 0.7, 0.02, 0.02, 0.08
+_WRITE, _READ, _KILL, _CRASH, _HURRY = 0.7, 0.02, 0.02, 0.08, 0.3
 
 
 class Soak:
     def __init__(self, venue, database, seed, cluster=None):
         self.faults, self.database, self._cluster = Counter(), database, cluster
+        self._hurried = set()
         self._dice, self._is_calm = random.Random(seed), True
         exits = {"stop_loss_bp": 20, "take_profit_bp": 30, "trailing_stop_bp": 25}
         if venue.startswith("oanda"):
@@ -70,7 +71,7 @@ class Soak:
             self.server = kind(markets, int(first) + 30 * MINUTE)
             self.server.spread = 0.02
         data = {"instruments": list(names), "timeframe": "1h"}
-        self._settings = quick(data=data, rule={"lot": 500} | exits)
+        self._settings = quick(data=data, rule={"lot": 500, "hold": 1} | exits)
         # The start of the last bar whose orders are all done, and a count of the polls since.
         self._settled, self._polls = (multiprocessing.RawValue("q") for _ in range(2))
 
@@ -92,14 +93,36 @@ class Soak:
             finally:
                 self._daemon.kill()
                 self._daemon.join()
-            return differences(server, self.database) + self._strays()
+            return differences(server, self.database) + self._strays() + self._overshoots()
 
     def _strays(self):
         orders, notices = rows_of(self.database, "orders"), rows_of(self.database, "notices")
-        lost = [f"order {one.id} was lost" for one in orders if one.status == "expired"]
+        lost = [
+            f"order {one.id} was lost"
+            for one in orders
+            if one.status == "expired" and one.time not in self._hurried
+        ]
         foreign = [f"fill {one.id} was not ours" for one in orders if one.cause == "by_hand"]
         unexplained = ("does not say why", "did not make")
         return lost + foreign + [n.text for n in notices if any(w in n.text for w in unexplained)]
+
+    def _overshoots(self):
+        """A rule's fill that takes the position past the target of its order is a doubled one."""
+        closes = {(b.instrument, b.place): b for b in rows_of(self.database, "bars")}
+        targets = {}
+        for row in rows_of(self.database, "forecasts"):
+            bar = closes[row.instrument, row.place]
+            targets[row.instrument, bar.time] = row.stake / bar.close / row.close_rate
+        orders, held, found = {o.id: o for o in rows_of(self.database, "orders")}, Counter(), []
+        for fill in rows_of(self.database, "fills"):
+            held[fill.instrument] += fill.units
+            order, units = orders[fill.order_id], held[fill.instrument]
+            target = targets.get((fill.instrument, order.time), 0.0)
+            dust = 10 / (fill.price * fill.rate)
+            is_beyond = units * fill.units > 0 and abs(units) > 1.01 * abs(target) + dust
+            if order.cause == "rule" and is_beyond:
+                found.append(f"order {order.id} took the position to {units}, past {target}")
+        return found
 
     def _next_bar(self):
         server = self.server
@@ -109,6 +132,10 @@ class Soak:
             time.sleep(self._dice.uniform(0, 0.2))
             self.faults["database restart"] += 1
             self._cluster.restart()
+        if self._happens(_HURRY):
+            time.sleep(self._dice.uniform(0.1, _IN_FLIGHT))
+            self._hurried.add((server.now // HOUR - 1) * HOUR)
+            server.now = (server.now // HOUR + 1) * HOUR + 5 * SECOND
         self._wait(lambda: self._settled.value == (server.now // HOUR - 1) * HOUR)
 
     def _wait(self, condition):

@@ -139,14 +139,20 @@ def test_flatten_closes_an_order_whose_reply_was_lost(open_desk, entropip):
     assert desk.server.position("EUR/USD") == 0
 
 
-def test_flatten_in_a_shut_market_says_so_and_keeps_the_stop(open_desk, entropip):
-    desk = open_desk(bracket)
-    desk.bars()
+def lone_stop(strategy):
+    strategy.sell(size=1000, exectype=bt.Order.Stop, price=1.0)
+
+
+@pytest.mark.parametrize("steps", [(bracket, None), (buy(), lone_stop)])
+def test_flatten_in_a_shut_market_says_so_and_keeps_the_stop(open_desk, entropip, steps):
+    desk = open_desk(*steps)
+    desk.bars(2)
+    resting = desk.server.working
     desk.stop()
     now = desk.server.now
     desk.server.halts = [(now, now + HOUR)]
     flattened = entropip("flatten", "--db", desk.database, "--wait", 1)
-    assert (flattened.status, len(desk.server.working)) == (1, 2)
+    assert (flattened.status, desk.server.working) == (1, resting)
     assert "NOT flat yet. EUR/USD: +1,000 units are open." in flattened.err
     desk.server.halts = []
     desk.restart()

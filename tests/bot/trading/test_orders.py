@@ -291,3 +291,66 @@ def test_a_ticket_that_could_not_leave_in_time_is_worked_out_again(open_desk, mo
     desk.server.now += MINUTE
     desk.poll()
     assert desk.units == 1000
+
+
+def in_doubt_over_a_close(desk):
+    """The next order fills, and the history cannot be read until the bar after it has closed."""
+
+    def lose_all(_):
+        desk.server.on_order, desk.server.on_read = once(), lambda path: "5xx_before"
+        return "lost_reply"
+
+    desk.server.on_order = lose_all
+    desk.bars(2)
+    desk.server.on_read = once()
+    desk.poll(2)
+
+
+def test_a_rule_counts_on_an_order_whose_outcome_is_unknown(open_desk):
+    desk = open_desk(rule={"lot": 1000})
+    in_doubt_over_a_close(desk)
+    assert desk.units == backtest_of_next(desk)
+
+
+@pytest.mark.parametrize("held", [0, 1000])
+def test_a_strategy_that_asks_again_for_want_of_news_is_not_doubled(open_desk, held):
+    def turn(strategy):
+        strategy.order_target_size(target=1000 - held)
+
+    desk = open_desk(buy(held) if held else None, turn, turn)
+    desk.bars()
+    in_doubt_over_a_close(desk)
+    assert desk.server.position("EUR/USD") == 1000 - held
+    desk.assert_books_match()
+
+
+def test_a_close_that_was_decided_on_old_books_opens_nothing(open_desk):
+    desk = open_desk(buy(), lambda strategy: strategy.close())
+    desk.bars()
+    desk.server.close_out()
+    desk.server.on_read = lambda path: "5xx_before"
+    desk.bars()
+    desk.server.on_read = once()
+    desk.poll(2)
+    assert (desk.server.position("EUR/USD"), len(desk.server.posts)) == (0, 1)
+
+
+def test_the_exits_of_a_partly_filled_bracket_shrink_with_it(open_desk):
+    desk = open_desk(bracket, buy(5000))
+    desk.server.on_order = once("partial")
+    desk.bars(2)
+    while desk.server.working:
+        desk.bars()
+    desk.bars()
+    assert (desk.units, Scripted.sizes[-1]) == (5000, 5000)
+    desk.assert_books_match()
+
+
+def test_a_stop_that_moves_is_never_missing(open_desk):
+    trailing = lambda s: s.sell(size=1000, exectype=bt.Order.StopTrail, trailamount=0.01)  # noqa: E731
+    desk, resting = open_desk(buy(), trailing), []
+    desk.bars(2)
+    desk.server.on_step = lambda step: resting.append(len(desk.server.working))
+    desk.server.on_order = once("lost_request", "429")
+    desk.bars(20)
+    assert (min(resting), max(resting), resting[-1]) == (1, 2, 1)

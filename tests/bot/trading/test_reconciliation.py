@@ -1,5 +1,6 @@
 """What happened at OANDA without us is booked, and what is not ours is left alone."""
 
+import backtrader as bt
 import pytest
 
 from backtests.clock import DAY, HOUR
@@ -155,3 +156,34 @@ def test_a_smaller_capital_leaves_the_rest_alone(open_desk):
     desk.bars(3)
     assert (desk.units, round(desk.status.equity, -2)) == (1000, 1000)
     desk.assert_books_match()
+
+
+def test_a_pause_keeps_a_strategys_stop_and_withdraws_its_entry(open_desk):
+    def stop_at(price):
+        def move(strategy):
+            strategy.cancel(getattr(strategy, "protection", None))
+            strategy.protection = strategy.sell(size=1000, exectype=bt.Order.Stop, price=price)
+
+        return move
+
+    desk = open_desk(buy(), stop_at(1.0), buy(exectype=bt.Order.Limit, price=0.9), stop_at(1.1))
+    desk.bars(3)
+    desk.server.trade_by_hand("EUR/USD", 77)
+    desk.bars()
+    states = {(one.type, one.price): one.state for one in desk.status.working_orders}
+    assert states == {("limit", 0.9): "not sent yet", ("stop", 1.1): "at the venue"}
+    assert len(desk.server.working) == 1
+
+
+def test_a_brackets_exits_outlive_their_trade_while_a_position_remains(open_desk):
+    desk = open_desk(bracket, lambda strategy: (strategy.buy(size=1000), strategy.sell(size=1000)))
+    desk.bars(2)
+    assert (desk.units, len(desk.server.working), desk.alerts.sent) == (1000, 2, [])
+
+
+def test_a_strategys_stop_that_is_cancelled_by_hand_is_told(open_desk):
+    desk = open_desk(bracket)
+    desk.bars()
+    desk.server.cancel_by_hand(desk.server.working[0])
+    desk.bars()
+    assert ("was ended at the venue" in desk.alerted, Scripted.heard[-1]) == (True, "Canceled")

@@ -45,7 +45,7 @@ def test_a_short_sale_is_refused_and_never_sells_the_users_own_coins(open_desk, 
 
 def test_a_strategy_ends_flat_though_the_fee_took_some_of_its_coins(open_desk, serve):
     steps = [buy(0.01234), lambda strategy: strategy.close()] * 3
-    desk = open_desk(*steps, server=serve(BinanceAccount, fee_in="base"))
+    desk = open_desk(*steps, server=serve(BinanceAccount, fee_in="received"))
     desk.bars(7)
     assert Scripted.sizes[-6:] == [0.01234, 0] * 3
     assert Scripted.heard.count("Completed") == 6
@@ -110,4 +110,29 @@ def test_coins_that_arrive_are_foreign_and_coins_that_leave_are_written_off(open
     desk.server.deposit(-0.3, "BTC")
     desk.poll(2)
     assert (desk.units, desk.status.net_profit) == pytest.approx((0.21, profit))
+    desk.assert_books_match()
+
+
+def test_a_stop_is_set_off_in_a_crash_and_in_a_pause(open_desk, serve):
+    stop = lambda s: s.sell(size=0.01, exectype=bt.Order.Stop, price=s.data.close[0] * 0.99)  # noqa: E731
+    server = serve(BinanceAccount, fee_in="quote")
+    desk = open_desk(buy(0.01), stop, server=server, guards={"max_jump": 0.02})
+    desk.bars(2)
+    server.deposit(0.5, "BTC")
+    server.quotes["BTC/USDT"] = tuple(round(price * 0.96) for price in server.quote("BTC/USDT"))
+    desk.poll()
+    assert (desk.units, server.position("BTC/USD")) == (0, 0.5)
+
+
+def test_an_adopted_order_may_sell_the_users_own_coins(open_desk, serve):
+    server = serve(BinanceAccount, fee_in="quote")
+    server.deposit(1, "BTC")
+    desk = open_desk(None, server=server)
+    for _ in range(2):
+        server.order_by_hand("BTC/USDT", -0.1, round(server.quote("BTC/USDT")[1]) + 5)
+    desk.poll()
+    desk.command("adopt 0")
+    while server.working:
+        desk.bars()
+    assert (desk.units, server.position("BTC/USD"), round(desk.status.net_profit)) == (0, 0.8, 0)
     desk.assert_books_match()
