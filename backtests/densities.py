@@ -12,7 +12,7 @@ from forecasting.series import Series
 DensitySource = Callable[[Forecaster, Series, int], Iterable[Densities]]
 
 # Larger pieces get fresh pages from the system each time, which adds half to a quick model's time.
-_CELLS_A_PIECE = 160_000
+_CELLS_A_PIECE = 200_000
 # Shorter pieces lose more to messages than they gain in an even finish.
 _SECONDS_A_PIECE = 0.25
 _FEWEST_ROWS = 4

@@ -19,6 +19,7 @@ TABLES = {
 }
 # vectorbt holds every curve and order of a call in memory.
 COLUMNS_AT_ONCE = 25
+TURNS = 4
 
 
 def command(axes: list[str], ranks: int) -> tuple[Timed, bytes]:
@@ -56,7 +57,7 @@ def against_vectorbt() -> None:
     import pandas as pd
     import vectorbt
 
-    from backtests import Grid, Settings, backtest, sweep
+    from backtests import Grid, Settings, SweepResult, backtest, sweep
     from backtests.overrides import with_overrides
     from backtests.simulation.engine import run_fast
 
@@ -90,20 +91,28 @@ def against_vectorbt() -> None:
         portfolio.orders.count()
         return finals, valued - began, time.process_time() - began
 
+    def ours() -> tuple[SweepResult, float]:
+        with TemporaryDirectory() as folder:
+            began = time.process_time()
+            return sweep(grid, TABLES, markets, folder=folder), time.process_time() - began
+
     theirs(0)  # Both compile first.
     sweep({"rule.hold": [1, 2]}, TABLES, markets)
-    with TemporaryDirectory() as folder:
-        began = time.process_time()
-        result = sweep(grid, TABLES, markets, folder=folder)
-        ours = time.process_time() - began
-    finals, bare, whole = zip(*map(theirs, range(0, len(grid), COLUMNS_AT_ONCE)), strict=True)
+    # Whole sweeps of ours alternate with parts of theirs, so a drift in the machine hits both.
+    sweeps, parts = [], []
+    for begins in np.array_split(range(0, len(grid), COLUMNS_AT_ONCE), TURNS):
+        sweeps.append(ours())
+        parts += map(theirs, begins.tolist())
+    result, mean = sweeps[0][0], np.mean([seconds for _, seconds in sweeps])
+    finals, bare, whole = zip(*parts, strict=True)
     table = result.table()
     difference = np.abs(np.concatenate(finals) - table["final_equity"]).max()
+    assert difference < 1e-3
     show("Rule settings; orders in all", f"{len(grid):,}; {table['orders'].sum():,}")
     show("Largest difference in final equity, USD", f"{difference:.0e}")
-    show("CPU time of our sweep and of vectorbt, s", f"{ours:.1f}; {sum(whole):.1f}")
-    show("Ratio to vectorbt, for the same figures", f"{sum(whole) / ours:.1f}", "3")
-    show("Ratio to vectorbt, for its final equity alone", f"{sum(bare) / ours:.1f}")
+    show("CPU time of our sweep and of vectorbt, s", f"{mean:.2f}; {sum(whole):.1f}")
+    show("Ratio to vectorbt, for the same figures", f"{sum(whole) / mean:.1f}", "10")
+    show("Ratio to vectorbt, for its final equity alone", f"{sum(bare) / mean:.1f}")
 
 
 if __name__ == "__main__":

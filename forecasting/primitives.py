@@ -7,7 +7,10 @@ from forecasting.compiled import primitive
 
 @primitive
 def assume(typing: Any, condition: Any) -> Any:
-    """Promise what must be true. An index that is known not to be negative needs no check."""
+    """Promise what must be true. An index that is known not to be negative needs no check.
+
+    The compiler learns more from two promises than from one with an `and`.
+    """
     from numba import boolean, void
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:

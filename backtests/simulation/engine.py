@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from backtests.simulation.matching import match
 from backtests.simulation.plain import is_plain, run_plain
 from backtests.simulation.quotes import Quotes
 from backtests.simulation.replay import Replay
+from backtests.simulation.round_trips import OPEN_TRADE, TRADE, Trips, keep_profit
 from backtests.simulation.trading import Trading
 from backtests.simulation.turns import BROKER, FULL, NEWS, TRADER
 from forecasting.arrays import Floats, Ints, Records
@@ -26,31 +28,41 @@ from strategies.targets import Stakes, has_stakes
 from strategies.trader import Trader
 
 _FIRST_FILLS = 2**18
+_books: WeakKeyDictionary[Replay, dict[str, tuple[Records, Records]]] = WeakKeyDictionary()
 
 
 class Simulation:
-    """`fills[:filled]` are the fills so far. `with_levels` keeps resting orders' for a chart."""
+    """`fills[:filled]` are the fills so far. `with_levels` keeps resting orders' for a chart.
+
+    Without `with_fills` it keeps only their number and the round trips' profits, which is quicker.
+    """
 
     def __init__(
-        self, replay: Replay, trader: Trader, stakes: Stakes, *, with_levels: bool = True
+        self,
+        replay: Replay,
+        trader: Trader,
+        stakes: Stakes,
+        *,
+        with_levels: bool = True,
+        with_fills: bool = True,
     ) -> None:
-        self.replay, self.trader, self._with_levels = replay, trader, with_levels
-        costs = [one.costs for one in replay.instruments]
-        closes_only = [one.bars.finest.closes_only for one in replay.instruments]
-        listings = new_listings(costs, closes_only, trader.currency)
-        listings["next_swap"][1:] = np.cumsum([len(table) for table in replay.swaps[:-1]])
-        swaps = replay.swaps[0] if len(replay.swaps) == 1 else np.concatenate(replay.swaps)
+        self.replay, self.trader = replay, trader
+        listings, swaps = _opening_books(replay, trader.currency)
         steps, shape = len(replay.times), replay.panel.shape
-        self._market = (listings, tuple(replay.quotes), swaps, replay.rows)
+        self._market = (listings.copy(), tuple(replay.quotes), swaps, replay.rows)
         self._closes = (replay.times, replay.panel, tuple(stakes))
         # Pages that no fill or resting order reaches cost nothing.
         levels = np.zeros((steps * (with_levels and trader.may_rest_orders), shape[1], 2))
         self._curves = (np.empty(steps), np.empty(steps), np.empty(shape), levels)
         self._loop = run_plain if is_plain(replay, trader) else _run
         self._one_step: Callable[..., tuple[int, int, int]] | None = None
-        room = min(replay.panel.size, _FIRST_FILLS) + 2 * trader.blotter.orders.size
-        self.fills: Records = np.empty(room, FILL)
+        room = min(replay.panel.size, _FIRST_FILLS)
+        self.fills: Records = np.empty(room + 2 * trader.blotter.orders.size, FILL)
         self.filled = 0
+        self._trips: Trips | None = None
+        if not with_fills:
+            opened, done = np.zeros(shape[1], OPEN_TRADE), np.zeros(1, TRADE)
+            self._trips = opened, done, np.empty(len(self.fills)), np.zeros(1, np.int64)
         self._make_room()
 
     def run(self) -> None:
@@ -74,21 +86,41 @@ class Simulation:
         trader, fills = self.trader, self.fills[: self.filled]
         totals = (self.filled, trader.portfolio.costs, trader.stop, tuple(trader.notes()))
         equity, paid, positions, levels = self._curves
-        return Trading(equity, paid, positions, fills, *totals, levels if len(levels) else None)
+        profits = None
+        if self._trips:
+            fills, profits = fills[:0], self._trips[2][: self._trips[3][0]]
+        drawn = levels if len(levels) else None
+        return Trading(equity, paid, positions, fills, *totals, drawn, profits=profits)
 
     def _arguments(self, step: int, stop: int, turns: int) -> tuple[Any, ...]:
-        books = (self._state, self.fills, self.filled, self._curves)
+        books = (self._state, self.fills, self.filled, self._trips, self._curves)
         return (*books, self._market, self._closes, step, stop, turns)
 
     def _make_room(self) -> None:
         blotter = self.trader.blotter
-        blotter.reserve(int(blotter.counts.max()) + ORDERS_A_CLOSE)
+        blotter.reserve(max(blotter.counts.tolist()) + ORDERS_A_CLOSE)
         needed = self.filled + 2 * blotter.orders.size
         if needed > len(self.fills):
             fills = np.empty(needed + len(self.fills) // 2, FILL)
-            fills[: self.filled] = self.fills[: self.filled]
+            if self._trips:
+                opened, done, profits, ended = self._trips
+                self._trips = opened, done, np.resize(profits, len(fills)), ended
+            else:
+                fills[: self.filled] = self.fills[: self.filled]
             self.fills = fills
         self._state = (*self.trader.arrays[:-1], (1,) * (len(blotter.counts) == 1))
+
+
+def _opening_books(replay: Replay, currency: str) -> tuple[Records, Records]:
+    """The broker's listings before the first step, and all swaps. A sweep asks for them often."""
+    known = _books.setdefault(replay, {})
+    if currency not in known:
+        costs = [one.costs for one in replay.instruments]
+        closes_only = [one.bars.finest.closes_only for one in replay.instruments]
+        listings = new_listings(costs, closes_only, currency)
+        listings["next_swap"][1:] = np.cumsum([len(table) for table in replay.swaps[:-1]])
+        known[currency] = listings, np.concatenate(replay.swaps)
+    return known[currency]
 
 
 def run_fast(
@@ -98,9 +130,10 @@ def run_fast(
     progress: Progress = silent,
     *,
     with_levels: bool = True,
+    with_fills: bool = True,
 ) -> Trading:
     """The fast engine: every step in one compiled loop."""
-    simulation = Simulation(replay, trader, stakes, with_levels=with_levels)
+    simulation = Simulation(replay, trader, stakes, with_levels=with_levels, with_fills=with_fills)
     simulation.run()
     return simulation.trading()
 
@@ -110,6 +143,7 @@ def _run(
     arrays: Any,
     fills: Records,
     filled: int,
+    trips: Trips | None,
     curves: tuple[Floats, Floats, Floats, Floats],
     market: tuple[Records, Any, Records, Ints],
     closes: tuple[Ints, Records, Any],
@@ -135,7 +169,13 @@ def _run(
         if turns & BROKER:
             for k in range(width(state)):
                 span = rows[step, k], rows[step + 1, k]
-                filled = _pass(state, listings[k], k, quotes, swaps, span, fills, filled, step)
+                begin = filled if trips is None else 0
+                end = _pass(state, listings[k], k, quotes, swaps, span, fills, begin, step)
+                filled += end - begin
+                if trips is not None:
+                    opened, done, profits, ended = trips
+                    for place in range(end):
+                        keep_profit(opened[k], fills[place], done[0], profits, ended)
                 if len(levels) and state.counts[k]:
                     _note_levels(state, k, listings[k], levels, step)
         if turns & TRADER:

@@ -106,7 +106,9 @@ def match_plain(
     filled: int,
 ) -> float:
     """`match` for the usual bar: no order, or one that its open fills whole. Returns the swaps."""
-    assume((first >= 0) & (stop > 0) & (filled >= 0) & (listing.next_swap >= 0))
+    assume(first >= 0)
+    assume(stop > 0)
+    assume(listing.next_swap >= 0)
     swap: Record = swaps[listing.next_swap]
     rolls_over, charge = swap.time <= quotes.end[stop - 1], 0.0
     if rolls_over:

@@ -11,35 +11,33 @@ import numpy as np
 from backtests.simulation.matching import match_plain
 from backtests.simulation.quotes import Quotes
 from backtests.simulation.replay import Replay
+from backtests.simulation.round_trips import Trips, keep_profit
 from backtests.simulation.turns import BROKER, FULL, NEWS, TRADER
 from forecasting.arrays import Floats, Ints, Records
 from forecasting.compiled import borrowing, inlined
 from forecasting.primitives import assume, copy_record, on_stack
 from strategies.guards import Reason
 from strategies.orders.blotter import append
+from strategies.orders.order import Cause
 from strategies.portfolio.accounting import apply_financing, total_costs
 from strategies.records import Record
 from strategies.steps import TraderState, decide, has_news, is_at_rest, on_fill, width
 from strategies.targets import Stakes, has_stakes
 from strategies.trader import Trader
 
+_LIMITS = ("max_daily_loss", "max_drawdown", "max_jump", "max_stale_bars")
+
 
 def is_plain(replay: Replay, trader: Trader) -> bool:
     """With no exit, no delay and no guard but the largest position."""
     state = TraderState(*trader.arrays)
     risk, policy = state.risk[0], state.policy[0]
-    limits = (risk[f"max_{name}"] for name in ("daily_loss", "drawdown", "jump", "stale_bars"))
-    hindrances = (
-        risk["max_spread"],
-        risk["paused"],
-        risk["stop"],
-        policy["latency"],
-        policy["life"],
-    )
     return (
-        replay.is_unbroken
-        and not (trader.may_rest_orders or state.counts.any() or any(hindrances))
-        and min(limits) == np.inf
+        not (trader.may_rest_orders or any(state.counts.tolist()))
+        and not (policy["latency"] or policy["life"])
+        and not (risk["max_spread"] or risk["paused"] or risk["stop"])
+        and all(risk[name] == np.inf for name in _LIMITS)
+        and replay.is_unbroken
     )
 
 
@@ -48,6 +46,7 @@ def run_plain(
     arrays: Any,
     fills: Records,
     filled: int,
+    trips: Trips | None,
     curves: tuple[Floats, Floats, Floats, Floats],
     market: tuple[Records, Any, Records, Ints],
     closes: tuple[Ints, Records, Any],
@@ -75,20 +74,17 @@ def run_plain(
     )
     account: Record = state.account[0]
     own, fresh, instruments = on_stack(listings, lone), on_stack(fills, (1,)), width(state)
+    if trips is not None:
+        opened, done = on_stack(trips[0], lone), on_stack(trips[1], (1,))
     _rule_out(state.risk[0], state.policy[0], state.targets[0], state.orders, state.counts)
     widths = (rows.shape[1], panel.shape[1], units.shape[1], stakes.stake.shape[1])
     assume(widths == (instruments, instruments, instruments, instruments))
-    step, resting = first, False
+    assume((stakes.band.shape[1] == instruments) & (stakes.risk.shape[1] == instruments))
+    step = first
     while step < stop and filled + instruments <= len(fills):
-        assume((step >= 0) & (filled >= 0))
-        # The last step is always taken, which leaves the state as if none had been skipped.
-        resting = resting and step + 1 < stop and not has_stakes(stakes, step, instruments)
-        if resting:
-            equity[step], paid[step] = account.equity, total_costs(account)
-            for k in range(instruments):
-                units[step, k] = 0.0
-            step += 1
-            continue
+        assume(step >= 0)
+        assume(filled >= 0)
+        assume(state.risk[0].stop != Reason.DAILY_LOSS.value)
         if turns & BROKER:
             for k in range(instruments):
                 order: Record = state.orders[k, 0]
@@ -97,29 +93,50 @@ def run_plain(
                 charge = match_plain(own[k], order, count, quotes, swaps, begin, end, fresh, 0)
                 if count:
                     fill: Record = fresh[0]
-                    fill.step = step
+                    fill.step, fill.instrument, fill.cause = step, k, Cause.RULE.value
                     on_fill(state, fill)
-                    copy_record(fills[filled], fill)
+                    if trips is None:
+                        copy_record(fills[filled], fill)
+                    else:
+                        keep_profit(opened[k], fill, done[0], trips[2], trips[3])
                     filled += 1
                 if charge:
                     apply_financing(account, charge)
         if turns & TRADER:
             for k in range(instruments):
                 state.counts[k] = 0
+                assume(panel[step, k].present == 1)
             decide(state, panel, stakes, step, step, times[step])
             equity[step], paid[step] = account.equity, total_costs(account)
             resting = is_at_rest(state)
             for k in range(instruments):
                 units[step, k] = state.positions[k].units
                 resting &= state.counts[k] == 0
+            # The last step is always taken, which leaves the state as if none had been skipped.
+            while resting and step + 2 < stop and not has_stakes(stakes, step + 1, instruments):
+                step += 1
+                assume(step > 0)
+                equity[step], paid[step] = account.equity, total_costs(account)
+                for k in range(instruments):
+                    units[step, k] = 0.0
         step += 1
-    # What only the guards that are off would read is not kept, and so never worked out.
+    # What no later step reads is not kept, and so never worked out.
     kept.risk[0].stop, kept.counts[0] = state.risk[0].stop, state.counts[0]
     copy_record(kept.account[0], account)
     copy_record(kept.positions[0], state.positions[0])
     copy_record(kept.targets[0], state.targets[0])
     copy_record(kept.orders[0, 0], state.orders[0, 0])
-    copy_record(listings[0], own[0])
+    if trips is not None:
+        rest, trade = trips[0][0], opened[0]
+        rest.gross, rest.costs = trade.gross, trade.costs
+        rest.held, rest.basis = trade.held, trade.basis
+    stored, listing = listings[0], own[0]
+    stored.units, stored.accrued, stored.next_swap = (
+        listing.units,
+        listing.accrued,
+        listing.next_swap,
+    )
+    stored.last_price, stored.last_rate = listing.last_price, listing.last_rate
     return step, filled, FULL * (filled + instruments > len(fills)) | NEWS * has_news(kept)
 
 
@@ -128,7 +145,7 @@ def _rule_out(risk: Record, policy: Record, target: Record, orders: Records, cou
     """Set what `is_plain` found to be so already: as constants, these drop code."""
     risk.max_daily_loss = risk.max_drawdown = risk.max_jump = risk.max_stale_bars = np.inf
     risk.max_spread = risk.paused = policy.latency = policy.life = policy.takes_orders = 0
-    risk.stop, target.exited = Reason.RUIN.value if risk.stop else Reason.NONE.value, 0
+    target.exited = 0
     order: Record = orders[0, 0]
     count, status, counts[0] = counts[0], order.status, 0
     append(orders, counts, 0, order.id, order.time, order.units)

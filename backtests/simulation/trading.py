@@ -33,6 +33,7 @@ class Trading:
         fills: `FILL` records, in the order of their steps. `orders` counts them.
         stop: What kept the account flat at the end.
         levels: For each step and instrument, the nearest stop and limit that rested, or 0.
+        profits: Those of the round trips, from a run that kept them in place of its fills.
     """
 
     equity: Floats
@@ -45,6 +46,7 @@ class Trading:
     notes: tuple[str, ...] = ()
     levels: Floats | None = None
     plots: tuple[Plot, ...] = ()
+    profits: Floats | None = None
 
     @cached_property
     def fill_costs(self) -> Floats:

@@ -53,8 +53,7 @@ class Summary:
         """The figures that the equity alone gives."""
         final = float(equity[-1]) if len(equity) else capital
         yearly = math.sqrt(bars_per_year(times))
-        sharpe, sortino = _ratios_a_bar(equity)
-        deepest, longest = _drawdown_extremes(equity, times)
+        sharpe, sortino, deepest, longest = _walk(equity, times)
         cagr = _growth_a_year(final / capital, times)
         return cls(
             bars=len(times),
@@ -75,9 +74,13 @@ class Summary:
     def of_trading(cls, times: Ints, trading: Trading, capital: float) -> Self:
         summary = cls.of(times, trading.equity, capital, trading.orders, trading.costs.total)
         held = trading.positions != 0
-        trades = TradeFigures.of(round_trips(trading.fills, held.shape[1])["profit"])
+        profits = trading.profits
+        if profits is None:
+            profits = round_trips(trading.fills, held.shape[1])["profit"]
         exposed = int(np.count_nonzero(held if held.shape[1] == 1 else held.any(axis=1)))
-        return replace(summary, **vars(trades), exposure=exposed / max(len(times), 1))
+        return replace(
+            summary, **vars(TradeFigures.of(profits)), exposure=exposed / max(len(times), 1)
+        )
 
 
 def bars_per_year(times: Ints) -> float:
@@ -99,39 +102,33 @@ def _growth_a_year(growth: float, times: Ints) -> float | None:
     return math.expm1(exponent) if exponent < _LARGEST_EXPONENT else None
 
 
-# A sweep takes these of every setting, so they make no arrays.
 @borrowing
-def _ratios_a_bar(equity: Floats) -> tuple[float, float]:
-    """Sharpe's and Sortino's, of each bar's change as a share of the equity, up to a ruin."""
+def _walk(equity: Floats, times: Ints) -> tuple[float, float, float, int]:
+    """Sharpe's and Sortino's ratio a bar, the deepest drawdown, and the longest in nanoseconds.
+
+    The ratios are of each bar's change as a share of the equity, up to a ruin. A sweep takes these
+    figures of every setting, so they come from one pass that makes no array.
+    """
     first = total = squares = losses = 0.0
-    count = 0
-    while count + 1 < len(equity) and equity[count] > 0:
-        change = (equity[count + 1] - equity[count]) / equity[count]
-        # Measured from the first, returns that never vary have a spread of exactly zero.
-        first = first if count else change
-        total += change - first
-        squares += (change - first) ** 2
-        losses += min(change, 0.0) ** 2
-        count += 1
-    mean = first + total / max(count, 1)
-    sortino = mean / math.sqrt(losses / count) if losses else math.nan
-    if count < 2 or squares == 0:
-        return 0.0, sortino
-    return mean / math.sqrt((squares - total * total / count) / (count - 1)), sortino
-
-
-@borrowing
-def _drawdown_extremes(equity: Floats, times: Ints) -> tuple[float, int]:
-    """The deepest as a share, and the longest in nanoseconds."""
-    peak, trough, lowest, since, longest = -np.inf, np.inf, 1.0, 0, 0
-    for row in range(len(equity)):
-        value = equity[row]
-        trough = min(trough, value)
+    peak, trough, lowest, since, longest, count = -np.inf, np.inf, 1.0, 0, 0, 0
+    before, is_alive = 0.0, True
+    for row, value in enumerate(equity):
+        if row and is_alive:
+            change = (value - before) / before
+            # Measured from the first, returns that never vary have a spread of exactly zero.
+            first = first if count else change
+            total += change - first
+            squares += (change - first) ** 2
+            losses += min(change, 0.0) ** 2
+            count += 1
+        before, is_alive, trough = value, is_alive and value > 0, min(trough, value)
         if value >= peak or row + 1 == len(equity):
             if trough < peak:
-                lowest, longest = (
-                    min(lowest, trough / peak),
-                    max(longest, times[row] - times[since]),
-                )
+                lowest = min(lowest, trough / peak)
+                longest = max(longest, times[row] - times[since])
             peak, trough, since = value, value, row
-    return 1 - lowest, longest
+    sharpe, mean = 0.0, first + total / max(count, 1)
+    if count > 1 and squares != 0:
+        sharpe = mean / math.sqrt((squares - total * total / count) / (count - 1))
+    sortino = mean / math.sqrt(losses / count) if losses else math.nan
+    return sharpe, sortino, 1 - lowest, longest

@@ -6,16 +6,11 @@ from typing import Self
 import numpy as np
 
 from backtests.simulation.replay import Replay
+from backtests.simulation.round_trips import OPEN_TRADE, TRADE, follow
 from forecasting.arrays import Floats, Ints, Records
-from forecasting.compiled import borrowing, inlined
+from forecasting.compiled import borrowing
 from strategies.portfolio.accounting import units_after
-from strategies.records import Record, layout
-
-# `units` are all that were entered, and negative for a short. The prices are the average middles.
-# `profit` is after `costs`, which include swaps. `first` and `last` are places among the fills.
-TRADE = layout("units entry_price exit_price profit costs", "first last instrument")
-# A trade so far, with the position and what that was bought for.
-_OPEN = layout("units entry_value exit_value gross costs held basis", "first")
+from strategies.records import Record
 
 
 @dataclass(frozen=True)
@@ -39,7 +34,7 @@ class TradeFigures:
 def round_trips(fills: Records, instruments: int) -> Records:
     """`TRADE` records, in the order of their exits. A position that is still open is none."""
     trades: Records = np.empty(len(fills), TRADE)
-    return trades[: _match_up(fills, np.zeros(instruments, _OPEN), trades)]
+    return trades[: _match_up(fills, np.zeros(instruments, OPEN_TRADE), trades)]
 
 
 def excursions(trades: Records, fills: Records, replay: Replay) -> Floats:
@@ -64,39 +59,8 @@ def _match_up(fills: Records, opened: Records, trades: Records) -> int:
     count = 0
     for place in range(len(fills)):
         fill: Record = fills[place]
-        trade: Record = opened[fill.instrument]
-        cost, held = fill.spread_cost + fill.commission + fill.slippage, trade.held
-        after, entering = units_after(held, fill.units), fill.units
-        trade.held = after
-        trade.costs += fill.swap + cost
-        if held * fill.units < 0:
-            is_over = held * after <= 0
-            closing = held if is_over else -fill.units
-            basis = trade.basis if is_over else trade.basis * (closing / held)
-            trade.gross += (closing * fill.price - basis) * fill.rate
-            trade.exit_value += closing * fill.price
-            trade.basis -= basis
-            if not is_over:
-                continue
-            # A reversal's cost is shared by units.
-            entering, later_cost = after, cost * (after / fill.units)
-            trade.costs -= later_cost
-            _finish(trades[count], trade, place, fill.instrument)
-            count, trade.costs = count + 1, later_cost
-        trade.first = place if trade.units == 0 else trade.first
-        trade.units += entering
-        trade.basis += entering * fill.price
-        trade.entry_value += entering * fill.price
+        count += follow(opened[fill.instrument], fill, place, trades[count])
     return count
-
-
-@inlined
-def _finish(done: Record, trade: Record, last: int, k: int) -> None:
-    done.units, done.first, done.last, done.instrument = trade.units, trade.first, last, k
-    done.entry_price = trade.entry_value / trade.units
-    done.exit_price = trade.exit_value / trade.units
-    done.profit, done.costs = trade.gross - trade.costs, trade.costs
-    trade.units = trade.entry_value = trade.exit_value = trade.gross = trade.costs = 0.0
 
 
 @borrowing

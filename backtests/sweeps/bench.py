@@ -56,9 +56,9 @@ class Bench:
 
     def run(self, trials: Sequence[Trial]) -> Outcomes:
         outcomes: Outcomes = []
-        for row, overrides in trials:
-            # The leader has built these already, so an error here is this worker's own.
-            settings = self._template.filled(overrides)
+        # The leader has built these already, so an error here is this worker's own. All are built
+        # first, because each run drives the code that builds them out of the processor's cache.
+        for row, settings in [(row, self._template.filled(changes)) for row, changes in trials]:
             try:
                 outcomes.append((row, self._trade(settings)))
             except Exception as error:
@@ -96,7 +96,8 @@ class _Stage:
         replay = self._replay
         if settings.strategy is None:
             stakes = replay.stakes(self._signals_of(settings))
-            trading = run_fast(replay, replay.new_trader(settings), stakes, with_levels=False)
+            trader = replay.new_trader(settings)
+            trading = run_fast(replay, trader, stakes, with_levels=False, with_fills=False)
         else:
             from backtests.harness.run import run_strategy_quietly
 

@@ -3,6 +3,8 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
+from pydantic import BaseModel
+
 from backtests.densities import DensitySource
 from backtests.progress import Progress
 from backtests.settings import Settings
@@ -18,6 +20,7 @@ MAX_BYTES = 2_000_000_000
 # Up to here densities are kept even if signals are smaller, as all workers can then make those.
 _AMPLE_BYTES = 200_000_000
 _SIGNAL_BYTES = 40
+_last_texts: dict[type, tuple[BaseModel, str]] = {}
 
 # Settings, and the instruments of their replay. Only their terms differ from one to another.
 Reader = tuple[Settings, Sequence[InstrumentData]]
@@ -30,9 +33,17 @@ def describe(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
+def text_of(table: BaseModel) -> str:
+    """As JSON. Most rows of a sweep share most of their tables, so each kind's last is kept."""
+    last = _last_texts.get(type(table))
+    if last is None or last[0] is not table:
+        last = _last_texts[type(table)] = table, table.model_dump_json()
+    return last[1]
+
+
 def terms_of(settings: Settings) -> Hashable:
     """Beside the model and the data, all that the replay and a rule's situation depend on."""
-    return settings.costs.model_dump_json(), settings.account.model_dump_json()
+    return text_of(settings.costs), text_of(settings.account)
 
 
 def kind_of(settings: Settings) -> Hashable:

@@ -8,7 +8,7 @@ from backtests.densities import is_divisible, row_seconds
 from backtests.progress import Progress
 from backtests.settings import Settings
 from backtests.sweeps.fingerprint import UsersCode, digest, product_digest
-from backtests.sweeps.forecasts import describe, terms_of
+from backtests.sweeps.forecasts import describe, terms_of, text_of
 from backtests.sweeps.variations import SOURCE_TABLES, Variations
 from forecasting.errors import InputError
 from forecasting.tables import to_table
@@ -98,7 +98,7 @@ class _Planner:
             settings = variations.template.filled(variations.trading_overrides(row))
             rule = settings.rule
             kind = self._number(terms_of(settings)) << 32 | self._number(rule.basis)
-            tables = (getattr(settings, name).model_dump_json() for name in sorted(_TRADING_TABLES))
+            tables = (text_of(getattr(settings, name)) for name in sorted(_TRADING_TABLES))
             own = settings.strategy
             strategy = (own.digest, own.name, repr(sorted(own.values.items()))) if own else ()
             key = digest(repr(type(rule)), self._users_code.of(rule), *tables, *strategy)

@@ -19,6 +19,8 @@ from forecasting.windows import bin_of
 
 # An order this far behind the best, in nats, changes no digit of the forecast.
 _NEGLIGIBLE = -42.0
+# Wiping so many nodes takes as long as finding one.
+_WIPED_A_WORD = 16
 _HASH = np.uint64(0x9E3779B97F4A7C15)
 
 Counts = NDArray[np.int32]
@@ -27,13 +29,18 @@ Labels = Ints | None
 
 
 class Prior(NamedTuple):
-    """The mixture. `log_tails[m]` is the log of the summed weight of orders m and above."""
+    """The mixture. `log_tails[m]` is the log of the summed weight of orders m and above.
+
+    The logs are by count, and each of the sums is of the logs before its place.
+    """
 
     pseudocount: float
     log_weights: Floats
     log_tails: Floats
     word_logs: Ints
     context_logs: Ints
+    word_sums: Ints
+    context_sums: Ints
     unit: float
 
 
@@ -42,7 +49,7 @@ class Tally(NamedTuple):
 
     words: Counts
     contexts: Counts
-    nodes: Ints
+    nodes: Counts
     symbols: Counts
     path: Ints
     scores: Ints
@@ -65,6 +72,7 @@ def _add(tally: Tally, labels: Labels, prior: Prior, bins: int, symbol: int, see
     """Count the words that end in `symbol`, after `seen` others. Returns the new hashed nodes."""
     made = 0
     for order in range(min(seen, len(tally.scores) - 1), -1, -1):
+        assume(order >= 0)
         context = tally.path[order]
         word = context * bins + symbol + 1
         if labels is not None:
@@ -100,40 +108,72 @@ def _remove(tally: Tally, labels: Labels, prior: Prior, bins: int, begin: int, e
 
 @borrowing
 def _recount(tally: Tally, prior: Prior, bins: int, begin: int, end: int) -> None:
-    """Count a whole window into an unhashed tree, an order at a time, which pipelines well.
+    """Count a whole window into an empty, unhashed tree.
 
-    `nodes` holds the word so far that starts at each place.
+    Only the longest words are counted one by one. The shorter ones follow from the distinct
+    longer ones, which are far fewer, and which `nodes` lists.
     """
-    symbols, words, contexts = tally.symbols[begin:end], tally.words, tally.contexts
-    word_logs, context_logs, nodes = prior.word_logs, prior.context_logs, tally.nodes
+    words, contexts, nodes, path = tally.words, tally.contexts, tally.nodes, tally.path
+    orders = min(len(tally.scores), end - begin)
+    tally.scores[:], tally.repeats[:], distinct = 0, 0, 0
     for order in range(len(tally.scores)):
-        score, repeats, word = 0, 0, 0
-        last = symbols[order:]
-        for place in range(len(last)):
-            context = nodes[place] if order else 0
-            word = context * bins + last[place] + 1
-            count, total = words[np.uint64(word)], contexts[np.uint64(context)]
-            score += word_logs[np.uint64(count)] - context_logs[np.uint64(total)]
-            repeats += total > 0
-            words[np.uint64(word)] = count + 1
-            contexts[np.uint64(context)] = total + 1
-            nodes[place] = word
-        tally.scores[order], tally.repeats[order], tally.path[order + 1] = score, repeats, word
+        count = _lengthen(tally, bins, begin, end, order)
+        path[order + 1] = nodes[count - 1] if count else 0
+    for place in range(end - begin - orders + 1 if orders else 0):
+        word = np.uint32(nodes[place])
+        nodes[np.uint32(distinct)] = word
+        distinct += words[word] == 0
+        words[word] += 1
+    for order in range(orders - 1, -1, -1):
+        score, shorter = 0, 0
+        for place in range(distinct):
+            word = np.uint32(nodes[place])
+            context, seen = np.uint32(word - 1) // np.uint32(bins), np.uint32(words[word])
+            score += prior.word_sums[seen]
+            nodes[np.uint32(shorter)] = context
+            shorter += contexts[context] == 0
+            contexts[context] += seen
+        for place in range(shorter):
+            context = np.uint32(nodes[place])
+            score -= prior.context_sums[np.uint32(contexts[context])]
+            words[context] = contexts[context] if order else 0
+        tally.scores[order], tally.repeats[order] = score, end - begin - order - shorter
+        if order:
+            # The window's last word has no symbol after it.
+            nodes[shorter] = path[order]
+            distinct = shorter + (words[path[order]] == 0)
+            words[path[order]] += 1
 
 
 @borrowing
 def _erase(tally: Tally, bins: int, begin: int, end: int) -> None:
-    """Zero an unhashed tree by visiting the window's words, which beats wiping all of it."""
-    symbols, words, contexts = tally.symbols[begin:end], tally.words, tally.contexts
-    nodes = tally.nodes
+    """Zero an unhashed tree: its small levels whole, and the others word by word."""
+    words, contexts, nodes = tally.words, tally.contexts, tally.nodes
+    first, stop, contexts[0] = 0, 1, 0
     for order in range(len(tally.scores)):
-        last = symbols[order:]
-        for place in range(len(last)):
-            context = nodes[place] if order else 0
-            word = context * bins + last[place] + 1
-            words[np.uint64(word)] = 0
-            contexts[np.uint64(context)] = 0
-            nodes[place] = word
+        count = _lengthen(tally, bins, begin, end, order)
+        first, stop = stop, stop * bins + 1
+        is_context = order + 1 < len(tally.scores)
+        if stop - first <= _WIPED_A_WORD * count:
+            words[first:stop] = 0
+            contexts[first:stop] = 0
+        else:
+            for place in range(count):
+                words[np.uint32(nodes[place])] = 0
+                contexts[np.uint32(nodes[place] * is_context)] = 0
+
+
+@inlined
+def _lengthen(tally: Tally, bins: int, begin: int, end: int, order: int) -> int:
+    """Make `nodes` the words of this order that start at each place. Returns their number."""
+    last, nodes, base = (
+        tally.symbols[begin + order : end],
+        tally.nodes,
+        np.int32(bins if order else 0),
+    )
+    for place in range(len(last)):
+        nodes[place] = nodes[place] * base + last[place] + 1
+    return len(last)
 
 
 @inlined
@@ -145,7 +185,7 @@ def _weigh(tally: Tally, prior: Prior, seen: int) -> tuple[int, float]:
     """
     orders, best = 0, -np.inf
     while orders < len(tally.scores) and orders <= seen:
-        if tally.repeats[orders] == 0 and tally.contexts[tally.path[orders]] == 0:
+        if tally.repeats[orders] == 0 and tally.contexts[np.uint64(tally.path[orders])] == 0:
             break
         tally.posterior[orders] = prior.log_weights[orders] + tally.scores[orders] * prior.unit
         best = max(best, tally.posterior[orders])
@@ -172,7 +212,7 @@ def _mix(tally: Tally, labels: Labels, prior: Prior, orders: int, out: Floats, r
         if tally.posterior[order] == 0:
             continue
         context = tally.path[order]
-        total = tally.contexts[context]
+        total = tally.contexts[np.uint64(context)]
         share = tally.posterior[order] / (weights * (total + bins * prior.pseudocount))
         floor += share * prior.pseudocount
         first = context * bins + 1

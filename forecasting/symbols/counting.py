@@ -113,15 +113,12 @@ def _fixed_point_scale(length: int) -> float:
 def _prior(model: CountingModel, orders: int, bins: int, length_bits: int, scale: float) -> Prior:
     tails = model.weight_from(np.arange(orders + 1))
     counts = np.arange(2**length_bits)
+    shifted = np.array([counts, counts / bins]) + model.pseudocount
     with np.errstate(divide="ignore"):
-        return Prior(
-            model.pseudocount,
-            np.log(tails[:-1] - tails[1:]),
-            np.log(tails),
-            np.rint(np.log(counts + model.pseudocount) * scale).astype(np.int64),
-            np.rint(np.log(counts / bins + model.pseudocount) * scale).astype(np.int64),
-            1 / scale,
-        )
+        logs = np.rint(np.log(shifted) * scale).astype(np.int64)
+        weights = np.log(tails[:-1] - tails[1:]), np.log(tails)
+    (words, contexts), (word_sums, context_sums) = logs, logs.cumsum(axis=1) - logs
+    return Prior(model.pseudocount, *weights, words, contexts, word_sums, context_sums, 1 / scale)
 
 
 def _empty_tally(bins: int, orders: int, longest: int, values: int) -> tuple[Tally, Labels]:
@@ -140,7 +137,7 @@ def _empty_tally(bins: int, orders: int, longest: int, values: int) -> tuple[Tal
     tally = Tally(
         words=np.zeros(nodes, np.int32),
         contexts=np.zeros(contexts, np.int32),
-        nodes=np.zeros(0 if hashed else longest, np.int64),
+        nodes=np.zeros(0 if hashed else longest, np.int32),
         symbols=np.zeros(values, np.int32),
         path=np.zeros(orders + 1, np.int64),
         scores=np.zeros(orders, np.int64),

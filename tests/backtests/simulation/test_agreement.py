@@ -12,6 +12,7 @@ from backtests.data.bars import Bars
 from backtests.data.resampling import aggregate
 from backtests.run import ENGINES, backtest
 from backtests.settings import Settings
+from backtests.simulation.engine import run_fast
 from tests.backtests.scripted import trade
 from tests.support import random_market
 
@@ -84,6 +85,14 @@ def assert_same(one, other):
     assert one.summary == other.summary
 
 
+def assert_same_without_fills(result):
+    """As a sweep runs it."""
+    replay = result.replay
+    trader, stakes = replay.new_trader(result.settings), replay.stakes(result.signals)
+    trading = run_fast(replay, trader, stakes, with_fills=False)
+    assert replace(result, trading=trading).summary == result.summary
+
+
 @settings(max_examples=100)
 @given(WORLDS, COSTS, ACCOUNTS, GUARDS, RULES, DELAYS, st.sampled_from([1, 1e3, 1e6]))
 @example(  # Ends in ruin.
@@ -100,6 +109,8 @@ def test_on_random_stakes(world, costs, account, guards, rule, delay, size):
     tables["execution"] = {"delay": delay}
     results = [trade(engine, markets, stakes, conversions, **tables) for engine in ENGINES]
     assert_same(*results)
+    with patch("backtests.simulation.engine._FIRST_FILLS", 1):
+        assert_same_without_fills(results[0])
     assert results[0].summary.orders or guards or "lot_step" in account
 
 
@@ -123,6 +134,7 @@ def test_the_plain_loop_agrees_with_the_general_one(world, costs, account, hold,
     with patch.multiple("backtests.simulation.engine", _run=None, _FIRST_FILLS=1):
         for engine in ENGINES:
             assert_same(general, trade(engine, markets, stakes, conversions, **tables))
+        assert_same_without_fills(general)
 
 
 @settings(max_examples=20)
