@@ -70,8 +70,8 @@ def new_shape() -> Any:
 def learn_shape(shape: Any, surprise: float, flat: bool) -> None:
     """Count a bar. A flat one is most often a filler, and speaks for its own contexts alone."""
     place = _SIDE - 1
-    while place < BINS - 1 and abs(surprise) >= EDGES[place + 1]:
-        place += 1
+    for k in range(_SIDE - 1):
+        place += abs(surprise) >= _OUTER[k]
     weights = shape.weights
     # The floor's part of the posterior is left out, or it would pile up in the tails.
     shares = load(weights, weights) - load(_FLOOR, weights)
