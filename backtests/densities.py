@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 
+import numpy as np
+
 from backtests.workers import Serial, Workers
 from forecasting.density import Densities
 from forecasting.forecaster import Forecaster
@@ -11,8 +13,7 @@ from forecasting.series import Series
 # Yields, in order, the densities after each value of the series from the given row on.
 DensitySource = Callable[[Forecaster, Series, int], Iterable[Densities]]
 
-# Larger pieces get fresh pages from the system each time, which adds half to a quick model's time.
-_CELLS_A_PIECE = 200_000
+_CELLS_A_PIECE = 400_000
 # Shorter pieces lose more to messages than they gain in an even finish.
 _SECONDS_A_PIECE = 0.25
 _FEWEST_ROWS = 4
@@ -20,6 +21,10 @@ _FEWEST_ROWS = 4
 _RESTARTS_A_PIECE = 10
 # For a model that gives no estimate, and is most likely plain Python.
 _USUAL_SECONDS_A_ROW = 2e-4
+
+# glibc hands freed memory back to the system, and each piece would fault it in afresh, which adds
+# half to a quick model's time. Once a block this large has been freed, it keeps that much at hand.
+np.empty(30_000_000, np.uint8)
 
 
 def row_seconds(model: Forecaster, history: int) -> float:

@@ -5,6 +5,7 @@ import json
 import time
 import warnings
 from contextlib import redirect_stderr
+from functools import partial
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -68,13 +69,12 @@ def against_backtesting_py() -> None:
         finished = Result(settings, "fast", replay, result.signals, trading)
         equities["ours"] = finished.summary.final_equity
 
-    (peer,) = best_seconds(theirs, repeats=2, clock=time.process_time)
-    given, whole = best_seconds(
-        ours,
-        lambda: backtest(settings, markets, engine="fast", diagnose=False).summary,
-        repeats=30,
-        clock=time.process_time,
-    )
+    def with_forecasts() -> object:
+        return backtest(settings, markets, engine="fast", diagnose=False).summary
+
+    timed = partial(best_seconds, clock=time.process_time)
+    rounds = [timed(theirs, repeats=1) + timed(ours, with_forecasts, repeats=15) for _ in range(4)]
+    peer, given, whole = np.min(rounds, axis=0)
     difference = abs(equities["ours"] - equities["theirs"])
     assert difference < 1e-3, equities
     show("EURUSD_H1: bars and orders", f"{result.summary.bars:,}; {result.summary.orders:,}")

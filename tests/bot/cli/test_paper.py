@@ -64,7 +64,7 @@ def test_a_replay_at_a_chosen_speed_logs_each_bar(entropip, prices):
 def test_status_and_flatten_need_no_compiler(entropip, prices):
     entropip("paper", "--replay", prices, *QUICK_OPTIONS)
     code = f"""
-import sys; sys.path.append({str(ROOT)!r}); sys.modules["forecasting.compiler"] = None
+import sys; sys.path.append({str(ROOT)!r}); sys.modules["numba"] = None
 from bot.cli.app import create_app
 for command in (["status"], ["flatten"], ["status", "--json"]):
     create_app()(args=command, standalone_mode=False)
