@@ -359,7 +359,8 @@ class Kraken:
         fees: dict[str, Decimal] = {}
         for coin, _, fee in changes:
             fees[coin] = fees.get(coin, 0) + fee
-        cost = abs(sum(amount for coin, amount, _ in changes if coin == market["quote"]))
+        paid = [amount for coin, amount, _ in changes if coin == market["quote"]]
+        cost = abs(sum(paid, Decimal(0)))
         return Fill(fill.order, fill.k, fill.time, fill.units, cost, fees, fill.fee_value)
 
     def _listed(
