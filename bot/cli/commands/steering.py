@@ -99,7 +99,7 @@ def _flatten_at_venue(
 ) -> None:
     from bot.brokers.interface import ExecutionClient
     from bot.brokers.opening import open_client
-    from bot.daemon.trading.flatten import flatten_at_venue, what_remains
+    from bot.daemon.flatten import flatten_at_venue, what_remains
     from bot.store.documents import ELSEWHERE
     from forecasting.errors import InputError
 
