@@ -1,4 +1,4 @@
-"""Teaches numba the steps of `vectors`. Importing it is enough."""
+"""Teaches numba the steps of `vectors`."""
 
 # mypy: allow-untyped-calls, allow-untyped-decorators
 
@@ -12,20 +12,18 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from forecasting.adaptive import vectors
-
 _LANES = 4
 
 
 def type_of(step: Any) -> Any:
+    """Call once for each step."""
+    typer, instructions, *kinds = _STEPS[step.__name__]
+    type_callable(step)(typer)
+    lower_builtin(step, *kinds)(instructions)
     # The compiler is at work already, and would see what is new here only at its next start.
     cpu_target.typing_context.refresh()
     cpu_target.target_context.refresh()
     return cpu_target.typing_context.resolve_value_type(step)
-
-
-def _step(name: str) -> Any:
-    return getattr(vectors, name).py_func
 
 
 class _Vector(types.Type):
@@ -55,7 +53,6 @@ def _addresses(context: Any, builder: Any, kind: Any, row: Any, vector: _Vector)
     ]
 
 
-@type_callable(_step("load"))
 def _type_load(context: Any) -> Any:
     def result(row: Any, like: Any) -> Any:
         count = like.shape[0] if isinstance(like, types.NestedArray) else len(like)
@@ -64,18 +61,15 @@ def _type_load(context: Any) -> Any:
     return result
 
 
-@lower_builtin(_step("load"), types.Array, types.Any)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     addresses = _addresses(context, builder, signature.args[0], arguments[0], signature.return_type)
     return cgutils.pack_struct(builder, [builder.load(one, align=8) for one in addresses])
 
 
-@type_callable(_step("store"))
 def _type_store(context: Any) -> Any:
     return lambda row, numbers: types.none if _is_row(row) else None
 
 
-@lower_builtin(_step("store"), types.Array, _Vector)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     addresses = _addresses(context, builder, signature.args[0], arguments[0], signature.args[1])
     for part, address in zip(cgutils.unpack_tuple(builder, arguments[1]), addresses, strict=True):
@@ -83,12 +77,10 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return context.get_dummy_value()
 
 
-@type_callable(_step("total"))
 def _type_total(context: Any) -> Any:
     return lambda numbers: types.float64
 
 
-@lower_builtin(_step("total"), _Vector)
 def _total(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     sums: dict[Any, Any] = {}
     for part in cgutils.unpack_tuple(builder, arguments[0]):
@@ -101,12 +93,10 @@ def _total(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return reduce(builder.fadd, numbers)
 
 
-@type_callable(_step("root"))
 def _type_root(context: Any) -> Any:
     return lambda numbers: numbers if isinstance(numbers, _Vector) else None
 
 
-@lower_builtin(_step("root"), _Vector)
 def _root(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     roots = []
     for part in cgutils.unpack_tuple(builder, arguments[0]):
@@ -117,12 +107,10 @@ def _root(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return cgutils.pack_struct(builder, roots)
 
 
-@type_callable(_step("prefetch"))
 def _type_prefetch(context: Any) -> Any:
     return lambda row, place: types.none if _is_row(row) else None
 
 
-@lower_builtin(_step("prefetch"), types.Array, types.intp)
 def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     numbers = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     address = builder.bitcast(builder.gep(numbers, [arguments[1]]), cgutils.voidptr_t)
@@ -130,6 +118,16 @@ def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
     builder.call(function, [address, *map(cgutils.int32_t, (1, 3, 1))])
     return context.get_dummy_value()
+
+
+# For each step: its result's type, its instructions, and the types that it takes.
+_STEPS: dict[str, tuple[Any, ...]] = {
+    "load": (_type_load, _load, types.Array, types.Any),
+    "store": (_type_store, _store, types.Array, _Vector),
+    "total": (_type_total, _total, _Vector),
+    "root": (_type_root, _root, _Vector),
+    "prefetch": (_type_prefetch, _prefetch, types.Array, types.intp),
+}
 
 
 def _define(operation: Any, instruction: str) -> None:
