@@ -1,9 +1,11 @@
 """From the stored outcomes to a winner and a verdict."""
 
 from collections.abc import Iterator
-from functools import reduce
+from contextlib import AbstractContextManager
+from functools import cache, reduce
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from backtests.clock import iso
 from backtests.sweeps.curve import Curve, Periods
@@ -22,6 +24,9 @@ from backtests.sweeps.variations import Variations
 from backtests.sweeps.verdict import judge_sweep
 from backtests.workers import Workers
 from forecasting.arrays import Floats, Ints
+
+# Finding them takes a while.
+_thread_pools = cache(ThreadpoolController)
 
 
 def select(
@@ -48,7 +53,10 @@ def select(
     shared = reduce(Periods.shared_with, spans)
     traded = bool(column["orders"][rows].any())
     enough = traded and len(shared) >= MIN_PERIODS
-    comparison = Comparison(rows, curve_of, shared, folds, workers) if enough and folds else None
+    comparison = None
+    if enough and folds:
+        with _one_thread():
+            comparison = Comparison(rows, curve_of, shared, folds, workers)
     scores, on_shared = column["sharpe"].copy(), False
     if comparison is not None and len(spans) > 1:
         scores[rows], on_shared = comparison.sharpes, True
@@ -58,7 +66,10 @@ def select(
         ranking = ranking[np.argsort(-objective_values(figures, objective)[ranking], kind="stable")]
     best = int(ranking[0])
     summary = summary_of(figures[best])
-    evidence = None if comparison is None else comparison.evidence(best)
+    evidence = None
+    if comparison is not None:
+        with _one_thread():
+            evidence = comparison.evidence(best)
     verdict = judge_sweep(evidence, len(rows), traded, free=summary.costs == 0)
     if best != by_sharpe and evidence is not None:
         verdict = verdict.for_another(objective)
@@ -79,6 +90,12 @@ def select(
         notes=(*dict.fromkeys(reading), *_notes(plan, shared if on_shared else None)),
         objective=objective,
     )
+
+
+def _one_thread() -> AbstractContextManager[object]:
+    """These products are small, and BLAS's threads would spend longer waiting than working."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
+    return limit
 
 
 def read_summaries(plan: Plan, store: Store, rows: Ints) -> tuple[Floats, set[Periods]]:
