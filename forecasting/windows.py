@@ -13,7 +13,8 @@ from forecasting.compiled import compiled, inlined
 @inlined
 def bin_of(value: float, low: float, span: float, bins: int) -> int:
     """The equal bin that holds `value`. The nudge keeps a value on an edge in the upper bin."""
-    return min(bins - 1, int(bins * (value - low) / span + 1e-9)) if span > 0 else 0
+    # By way of 32 bits, which processors convert several at a time.
+    return int(np.int32(min(bins * (value - low) / span + 1e-9, bins - 1.0))) if span > 0 else 0
 
 
 @compiled

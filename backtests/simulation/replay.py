@@ -113,8 +113,11 @@ class Replay:
     @cached_property
     def is_unbroken(self) -> bool:
         """Whether every instrument has prices in every step, and none from before the last one."""
-        is_whole = all(len(one.steps) == len(self.times) for one in self.instruments)
-        if not (is_whole and (self.rows[1:] > self.rows[:-1]).all()):
+        if any(len(one.steps) < len(self.times) for one in self.instruments):
+            return False
+        if all(one.bars.finer is None for one in self.instruments):
+            return True
+        if not (self.rows[1:] > self.rows[:-1]).all():
             return False
         return bool((self.quotes.start[self.rows[1:-1]] >= self.times[:-1, None]).all())
 

@@ -206,24 +206,27 @@ def _mix(tally: Tally, labels: Labels, prior: Prior, orders: int, out: Floats, r
     for order in range(orders + 1):
         weights += tally.posterior[order]
     floor = tally.posterior[orders] / weights / bins
-    for symbol in range(bins):
-        out[row, symbol] = 0.0
-    for order in range(orders):
-        if tally.posterior[order] == 0:
+    last, is_first = orders - 1, True
+    while last > 0 and tally.posterior[last] == 0:
+        last -= 1
+    # The row is passed over once for each order that matters, and that is seldom more than two.
+    for order in range(last + 1):
+        if tally.posterior[order] == 0 and order < last:
             continue
         context = tally.path[order]
         total = tally.contexts[np.uint64(context)]
         share = tally.posterior[order] / (weights * (total + bins * prior.pseudocount))
         floor += share * prior.pseudocount
-        first = context * bins + 1
-        if labels is None:
-            for symbol in range(bins):
-                out[row, symbol] += share * tally.words[np.uint64(first + symbol)]
-        elif total > 0:
-            for symbol in range(bins):
-                out[row, symbol] += share * tally.words[_slot(labels, first + symbol)]
-    for symbol in range(bins):
-        out[row, symbol] += floor
+        first, added = context * bins + 1, floor if order == last else 0.0
+        for symbol in range(bins):
+            word = first + symbol
+            if labels is not None:
+                word = _slot(labels, word) if total else 0
+            so_far = 0.0 if is_first else out[row, symbol]
+            out[row, symbol] = so_far + share * tally.words[np.uint64(word)] + added
+        is_first = False
+    for symbol in range(bins if is_first else 0):
+        out[row, symbol] = floor
 
 
 @borrowing
@@ -243,10 +246,10 @@ def slide(
     Returns the rows done, and the last row's orders and log scale from `_weigh`.
     """
     rows, bins = out.shape
-    assume(first_end >= 0)
     used, orders, scale = 0, 0, 0.0
     for row in range(rows):
         end, low, span = first_end + row, lows[row], spans[row]
+        assume(end >= 0)
         begin = max(0, end - length)
         same_bins = row > 0 and low == lows[row - 1] and span == spans[row - 1]
         if labels is not None:

@@ -77,6 +77,9 @@ def _mass_near(offsets: Floats, probabilities: Floats, centres: Floats, share: f
     for row in range(rows):
         reach = (share / 2 + ROUNDING) * (offsets[row, bins] - offsets[row, 0])
         for k in range(bins):
-            if abs((offsets[row, k] + offsets[row, k + 1]) / 2 - centres[row]) <= reach:
+            beyond = (offsets[row, k] + offsets[row, k + 1]) / 2 - centres[row]
+            if beyond > reach:
+                break
+            if beyond >= -reach:
                 masses[row] += probabilities[row, k]
     return masses
