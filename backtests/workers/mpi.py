@@ -13,7 +13,7 @@ import threading
 import time
 import traceback
 from contextlib import suppress
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from backtests.workers.base import Serial, WorkerDied, Workers
@@ -185,8 +185,8 @@ def _serve(world: "Intracomm") -> NoReturn:
 
 
 def _answer_until_stopped(world: "Intracomm") -> None:
-    requests: SimpleQueue[bytearray] = SimpleQueue()
-    replies: SimpleQueue[bytes | BaseException] = SimpleQueue()
+    requests: Queue[bytearray] = Queue()
+    replies: Queue[bytes | BaseException] = Queue()
     computer = threading.Thread(target=_compute, args=(requests, replies), daemon=True)
     computer.start()
     working, since, heartbeat = True, time.monotonic(), Heartbeat([0], _give_up)
@@ -221,7 +221,7 @@ def _give_up(error: WorkerDied) -> None:
     os._exit(1)
 
 
-def _compute(requests: SimpleQueue[bytearray], replies: SimpleQueue[Any]) -> None:
+def _compute(requests: Queue[bytearray], replies: Queue[Any]) -> None:
     try:
         desk = Desk()
         replies.put(b"ready")

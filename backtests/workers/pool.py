@@ -11,7 +11,7 @@ import sys
 import threading
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue
 from typing import Any
 
 from backtests.workers.base import Context, Outcome, Task, WorkerError, Workers
@@ -36,7 +36,7 @@ class Job:
     function: Callable[[Any, Any], Any]
     context: Any
     setup: bytes
-    replies: SimpleQueue[tuple[int, Reply]] = field(default_factory=SimpleQueue)
+    replies: Queue[tuple[int, Reply]] = field(default_factory=Queue)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,8 @@ class Pool(Workers):
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._queue: SimpleQueue[Assignment | None] = SimpleQueue()
+        # Not a SimpleQueue: in Python 3.11 its `get` can miss a short time-out and wait for ever.
+        self._queue: Queue[Assignment | None] = Queue()
         self._jobs: dict[int, Job] = {}
         self._numbers = itertools.count()
         self._failure: BaseException | None = None
