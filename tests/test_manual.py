@@ -1,6 +1,7 @@
 """The README and docs: links lead somewhere, commands parse, and examples run."""
 
 import importlib
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -107,3 +108,20 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 def test_public_names_exist(name):
     module = importlib.import_module(name)
     assert [public for public in module.__all__ if not hasattr(module, public)] == []
+
+
+def test_docstrings_name_every_setting_and_argument():
+    missing = []
+    for name in api.__all__:
+        value = getattr(api, name)
+        if inspect.isfunction(value):
+            wanted, texts = inspect.signature(value).parameters, [value.__doc__]
+        elif hasattr(value, "model_fields"):
+            wanted, texts = value.model_fields, [kind.__doc__ or "" for kind in value.__mro__]
+        else:
+            continue
+        text = "\n".join(texts)
+        missing += [
+            f"{name}.{key}" for key in wanted if not re.search(rf"^ +{key}: |`{key}\b", text, re.M)
+        ]
+    assert missing == []

@@ -44,10 +44,15 @@ class _Fit:
 
 @register("garch")
 class Garch(Forecaster):
-    """Fitted to the last `fit_window` changes at value `first_fit`, and then every `refit`.
+    """GARCH(1,1) with Student's t errors and zero mean.
 
-    "auto" is 3,000 and 6,000 for intraday bars, and otherwise 700 and 250. With `logs` the
-    changes are logarithmic as long as all the values in use are positive.
+    Args:
+        fit_window: How many past changes it is fitted to.
+        first_fit: The value at which it is first fitted. "auto" is 3,000 for intraday bars, and
+            else 700.
+        refit: The values from one fit to the next. "auto" is 6,000 for intraday bars, and else 250.
+        logs: The changes are logarithmic as long as all the values in use are positive.
+        point: The point forecast that rules and scores take, "mode" or "mean".
 
     >>> round(Garch().forecast([10.0, 10.1, 9.9, 10.0])[0].mode, 2)
     10.0

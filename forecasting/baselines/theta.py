@@ -48,6 +48,13 @@ class _ThetaFit:
 class Theta(Seasonal):
     """Simple smoothing with half the linear trend, after taking out a season that tests as real.
 
+    Args:
+        period: The season's length. "auto" reads a day, a week or a year from the times, and is 1
+            without them.
+        window: How many past changes it is fitted to, or "all".
+        refit: The values from one fit to the next.
+        point: The point forecast that rules and scores take, "mode" or "mean".
+
     >>> round(Theta().forecast(np.arange(40.0))[0].mode, 1)
     39.5
     """

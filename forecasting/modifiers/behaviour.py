@@ -40,9 +40,18 @@ class Outlook:
 
 @register("behaviour")
 class Behaviour(Symbolic):
-    """Three cells of the change. It is flat within `flat` × the window's mean absolute change.
+    """Three cells of the change: down, flat and up.
 
     The outer cells reach as far as the largest absolute change, so they are equally wide.
+
+    Args:
+        flat: A change is flat within so many times the window's mean absolute change.
+        inner: The symbol model, R by default.
+        window: How many past changes are read, or "all".
+        later_steps: They follow the symbol model's "continuations", or are "independent" draws from
+            the first step's density.
+        paths: The most continuations that are followed.
+        point: The point forecast that rules and scores take, "mode" or "mean".
 
     >>> Behaviour().outlook([1.0, 2.0, 1.0, 2.0, 1.0, 2.0, 1.0]).decision
     'up'

@@ -25,10 +25,15 @@ def _two_binnings() -> tuple[Forecaster, ...]:
 
 @register("gluing")
 class Gluing(Glue, Forecaster):
-    """Σ wᵢ·Pᵢ over `members`, with equal `weights` by default.
+    """Σ wᵢ·Pᵢ over the densities of `members`.
 
-    With `learn`, each weight is multiplied by exp(`rate` × the member's summed log score) over
-    the last `memory` values.
+    Args:
+        members: Forecasters; by default R on two binnings.
+        weights: One for each member; equal by default.
+        learn: Multiply each weight by exp(`rate` × the member's summed log score).
+        rate: 1 is Bayes' rule, and less keeps the weights nearer to `weights`.
+        memory: How many past one-step forecasts are scored.
+        point: The point forecast that rules and scores take, "mode" or "mean".
 
     >>> coarse, fine = Partition(bins=2), Partition(bins=3)
     >>> Gluing(members=(coarse, fine)).forecast([0.0, 6.0, 6.0])[0].edges

@@ -25,9 +25,10 @@ Statistic = Callable[[Ints, int], float]
 class StatTest(SlidingModel):
     """P(a) ∝ the statistic of the series followed by a.
 
-    `statistic` is chi-square over the overlapping words of `depth` + 1 symbols, or any function
-    of the symbols and the size of the alphabet that is not negative and grows with regularity.
-    Settings name a function as "module:function".
+    Args:
+        statistic: "chi-square", or any function of the symbols and the size of the alphabet that is
+            not negative and grows with regularity. Settings name one as "module:function".
+        depth: Chi-square counts the overlapping words of `depth` + 1 symbols.
 
     >>> StatTest(depth=0).predict(np.array([0, 0, 1]), alphabet=2)
     array([1., 0.])

@@ -18,8 +18,11 @@ from strategies.rules.rule import BASIS_POINTS, Rule, Signals, Situation
 class PublishedRule(Rule):
     """Stakes `lot` × move × mass where the move and the mass around it are large enough.
 
-    `threshold` is in basis points of the close, and `neighbourhood` is a share of the
-    density's range.
+    Args:
+        threshold: The least move, in basis points of the close.
+        neighbourhood: The width around the move, as a share of the density's range.
+        min_probability: The least mass in that width.
+        lot: The stake for a basis point of move at a mass of 1.
     """
 
     threshold: float = Field(default=0.5, ge=0)
