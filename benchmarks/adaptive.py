@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 from arch import arch_model
+from threadpoolctl import threadpool_limits
 
 from backtests.data.reader import read_bars
 from benchmarks.measure import best_seconds, market_file, show
@@ -47,7 +48,9 @@ def main() -> None:
     series = minutes[: BARS + FIRST]
     jobs = partial(adaptive_score, series), partial(arch_score, series.values)
     show("Mean log scores, ours and arch's", f"{jobs[0]():.3f}, {jobs[1]():.3f}")
-    ours, theirs = best_seconds(*jobs, repeats=3, clock=time.process_time)
+    # Idle BLAS threads would count as arch's time.
+    with threadpool_limits(1):
+        ours, theirs = best_seconds(*jobs, repeats=3, clock=time.process_time)
     show(f"Adaptive, {BARS:,} bars of BTCUSD_M1 scored, seconds", f"{ours:.2f}")
     show("arch's walk-forward GARCH-t on the same bars, seconds", f"{theirs:.2f}")
     show("Ratio", f"{theirs / ours:.1f}", "15")

@@ -1,7 +1,7 @@
 """From a closed candle's arrival to its order's request, in `trade` with seven instruments.
 
 The daemon has a process of its own, and stores in SQLite with a wait for the disk at each commit.
-The times are taken at the stand-in for OANDA, so they include the requests in between.
+The times are taken at the stand-in for OANDA, so they include its answers in between.
 """
 
 import os
@@ -56,8 +56,11 @@ def bare_request_seconds(account: Any) -> float:
 
 
 def main(folder: Path) -> None:
+    # The stand-in's checks of an order's form and margin would delay the next order.
+    os.environ.pop("ENTROPIP_TEST_DATA", None)
     stand_in = import_module("tests.bot.brokers.oanda_account").OandaAccount
     with stand_in(PAIRS, "2024-01-10T08:30") as account:
+        account.spare_effort()
         account.is_in_week = lambda times: True
         command = [sys.executable, "-m", "entropip", "trade", "--api-url", account.url, *EAGER]
         command += ["--poll=0.05", *(f"--instrument={pair}" for pair in PAIRS)]

@@ -184,6 +184,10 @@ class OandaAccount(OandaStandIn):
         with self._books():
             self._orders.close_out()
 
+    def spare_effort(self):
+        """Work out no margin, which is most of the time that an order takes."""
+        self._ledger.must_close_out, self._ledger.can_afford = lambda: False, lambda *_: True
+
     def is_in_week(self, times):
         return True if self.real_clock else super().is_in_week(times)
 
