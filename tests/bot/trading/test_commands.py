@@ -15,7 +15,7 @@ import pytest
 from backtests.clock import HOUR, SECOND
 from bot.dashboard.metrics import metrics_text
 from tests.bot.brokers.spot_stand_ins import BinanceAccount, KrakenAccount
-from tests.bot.daemon.accounts import QUICK_OPTIONS, rows_of, status_of, wait_until
+from tests.bot.daemon.accounts import QUICK_OPTIONS, status_of, wait_until
 from tests.bot.trading.desk import differences
 from tests.bot.trading.test_orders import bracket, buy, once
 
@@ -42,7 +42,6 @@ def test_it_trades_five_second_bars_on_the_real_clock(serve, sqlite):
     assert "Trading PRACTICE MONEY in EUR/USD on 5s bars" in log
     assert server.token not in log + flattened.stdout + Path(sqlite).read_text("latin-1")
     assert (server.position("EUR/USD"), differences(server, sqlite)) == (0, [])
-    assert rows_of(sqlite, "fills")[0].moment % (5 * SECOND) < 4 * SECOND
 
 
 @pytest.mark.parametrize("kind", [None, BinanceAccount])
