@@ -5,8 +5,8 @@ that it was made with, money is in the account's currency, and times are UTC nan
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from dataclasses import dataclass
+from typing import Literal, Protocol
 
 from bot.store.documents import Ticket
 from bot.venues import LiveVenue, VenueError
@@ -48,7 +48,6 @@ class Traded:
         closed: The part of `units` that reduced a position.
         spread: At that moment, and `rate` turns the quote currency into the account's. Each is 0
             where the venue does not say.
-        memo: Kept on the ticket, for the client to tell later fills from this one.
     """
 
     ticket: str
@@ -65,7 +64,6 @@ class Traded:
     spread: float = 0.0
     rate: float = 0.0
     is_closeout: bool = False
-    memo: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

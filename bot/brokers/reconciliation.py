@@ -112,7 +112,6 @@ class Reconciler:
             self._on_foreign_trade(trade)
             return
         ticket.filled += trade.units
-        ticket.memo |= trade.memo
         order = self._broker.orders.get(ticket.order)
         if order is None:
             if self._client.is_spot and self._broker.position(trade.k) + trade.units < 0:

@@ -8,6 +8,7 @@ from bot.brokers.venue_broker import VenueBroker
 from bot.store.documents import Ticket, TicketKind
 from bot.venues import Quote
 from strategies.guards import only_shrinking
+from strategies.orders.blotter import on_tick
 from strategies.orders.order import Cause, Order, OrderStatus, OrderType
 from strategies.portfolio.accounting import units_after
 
@@ -31,10 +32,6 @@ def only_shrinks(units: float, position: float) -> bool:
 
 def dealt_price(quote: Quote, units: float) -> float:
     return quote.ask if units > 0 else quote.bid
-
-
-def on_tick(price: float, tick: float) -> float:
-    return max(round(price / tick), 1) * tick if tick else price
 
 
 def wanted_ticket(broker: VenueBroker, order: Order, *, is_spot: bool) -> Ticket | None:

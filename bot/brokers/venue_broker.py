@@ -99,8 +99,7 @@ class VenueBroker:
                 )
 
     def _is_unsent(self, order: Order) -> bool:
-        is_plain = order.type == OrderType.MARKET and order.cause == Cause.RULE
-        return is_plain and not order.parent and not self.tickets(order)
+        return _is_plain(order) and not order.parent and not self.tickets(order)
 
     def _overlooked(self, later: Order, filled: Order) -> bool:
         """Whether `later` was decided as if the other had not filled, and so might double it.
@@ -133,6 +132,7 @@ class VenueBroker:
             status = OrderStatus.FILLED
         order = self.change(order, status=status, units=units)
         del self.orders[order.id]
+        is_missed = _is_plain(order) and not order.by_bars and status != OrderStatus.FILLED
         for other in self.live(order.instrument):
             if other.parent == order.id and order.filled:
                 # After a partial fill, a bracket's exits shrink with it.
@@ -140,18 +140,14 @@ class VenueBroker:
                 self.on_accepted(self.change(other, units=other.units * share))
             elif other.parent == order.id or (order.oco and other.oco == order.oco):
                 self.end(other)
-            elif _is_a_rules(order) and _is_a_rules(other) and status != OrderStatus.FILLED:
-                self._drop_if_it_counted_on(order, other)
-
-    def _drop_if_it_counted_on(self, failed: Order, other: Order) -> None:
-        """A rule orders the difference from what is under way, so it must work that out anew."""
-        if other.id > failed.id and not self.tickets(other):
-            self.end(other)
+            elif is_missed and other.id > order.id and self._is_unsent(other):
+                # A rule orders the difference from what is under way, and must do so anew.
+                self.end(other)
 
 
 def is_complete(order: Order) -> bool:
     return abs(order.filled) >= abs(order.units) * (1 - ROUNDING)
 
 
-def _is_a_rules(order: Order) -> bool:
-    return order.type == OrderType.MARKET and order.cause == Cause.RULE and not order.by_bars
+def _is_plain(order: Order) -> bool:
+    return order.type == OrderType.MARKET and order.cause == Cause.RULE

@@ -1,8 +1,9 @@
 """Stops that the daemon moves or sets off itself, since the venue has no such order."""
 
-from bot.brokers.tickets import dealt_price, on_tick
+from bot.brokers.tickets import dealt_price
 from bot.brokers.venue_broker import VenueBroker
 from bot.venues import Quote
+from strategies.orders.blotter import on_tick
 from strategies.orders.order import Order, OrderStatus, OrderType
 
 

@@ -8,7 +8,7 @@ from backtests.costs.model import CostModel
 from backtests.data.bars import Bars, Market
 from backtests.simulation.quotes import Quotes
 from bot.brokers.interface import Activity
-from bot.store.documents import Profile, State
+from bot.store.documents import Books, Profile, State
 from bot.venues import Quote
 from forecasting.arrays import Records
 from forecasting.series import Series
@@ -106,6 +106,12 @@ class Standing:
 
     state: State
     trader: Trader
+
+    @property
+    def books(self) -> Books:
+        """Of an account at a venue."""
+        assert self.state.books is not None
+        return self.state.books
 
 
 class Feed(Protocol):

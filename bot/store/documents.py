@@ -167,7 +167,6 @@ class Ticket(BaseModel):
     refusal: str = ""
     filled: float = 0.0
     is_withdrawn: bool = False
-    memo: dict[str, Any] = Field(default_factory=dict)
 
     @property
     def is_unconfirmed(self) -> bool:

@@ -13,6 +13,7 @@ from backtests.clock import LONG_WEEKEND, MINUTE, SECOND, iso
 from backtests.costs.model import CostModel
 from backtests.data.bars import Bars, Market
 from backtests.settings import Settings
+from bot.brokers.tickets import only_shrinks
 from bot.daemon.feed import Arrival, Closing, Event, History, Learning, Quoting, Standing
 from bot.daemon.identity import as_opened
 from bot.daemon.live.backlog import part_of, reaching_back, with_series
@@ -100,8 +101,8 @@ class LiveFeed:
         if self._failures:
             # Backing off keeps a venue that limits our rate from shutting us out.
             return self._poll * min(self._failures, _MOST_POLLS_SKIPPED)
-        now = self._now + int((time.monotonic() - self._polled_at) * SECOND)
-        lates = [now - self._now + self._overdue(track) for track in standing.state.tracks]
+        passed = int((time.monotonic() - self._polled_at) * SECOND)
+        lates = [passed + self._overdue(track) for track in standing.state.tracks]
         awaited = min(self._length // 2, _AWAITED)
         until = min(0 if 0 <= late < awaited else -late % self._length for late in lates)
         return min(self._poll, max(until / SECOND, _SHORTEST_REST))
@@ -333,9 +334,8 @@ class LiveFeed:
 
 def _is_exit(order: Order, held: float) -> bool:
     """So is a strategy's stop or limit that only shrinks the position."""
-    after = units_after(held, order.remaining)
     rests = order.type >= OrderType.LIMIT
-    return order.cause != Cause.RULE or (rests and after == only_shrinking(after, held))
+    return order.cause != Cause.RULE or (rests and only_shrinks(order.remaining, held))
 
 
 def _is_jump(standing: Standing, k: int, entries: Sequence[Order], quote: Quote) -> bool:

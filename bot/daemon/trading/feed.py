@@ -25,21 +25,20 @@ class TradingFeed(LiveFeed):
         self, settings: Settings, client: ExecutionClient, mandate: Mandate, poll: float
     ) -> None:
         super().__init__(settings, client.venue, poll)
-        self._client, self._mandate, self._given = client, mandate, settings
+        self._client, self._mandate = client, mandate
         self._silences = 0
         self._doubted_since: dict[str, float] = {}
 
     def profile(self, stored: Profile | None) -> Profile:
-        return trading_profile(self._given, self._client, self._mandate, self._files, stored)
+        return trading_profile(self._settings, self._client, self._mandate, self._files, stored)
 
     def attach(self, profile: Profile, state: State) -> Sequence[CostModel]:
         self._link, self._now = Link(self._client), state.closed or profile.since
         return super().attach(profile, state)
 
     def poll(self, standing: Standing) -> Iterator[Event]:
-        errors, books = self._link.errors, standing.state.books
-        assert books is not None
-        if books.is_flattening:
+        errors = self._link.errors
+        if standing.books.is_flattening:
             # Before anything that can be slow, or fail.
             yield from self._link.report(standing, self._now)
             yield from self._link.deal(standing, lambda: self._now, dict)
@@ -49,8 +48,7 @@ class TradingFeed(LiveFeed):
         self.trouble = self._trouble_at_the_venue(standing) or self.trouble
 
     def _events(self, standing: Standing) -> Iterator[Event]:
-        books = standing.state.books
-        assert books is not None
+        books = standing.books
         deal = partial(
             self._link.deal, standing, lambda: self._now, partial(self._offers, standing)
         )
@@ -72,9 +70,8 @@ class TradingFeed(LiveFeed):
         return quotes
 
     def _trouble_at_the_venue(self, standing: Standing) -> str:
-        assert standing.state.books is not None
         now, names = time.monotonic(), standing.trader.instruments
-        doubted = [t for t in standing.state.books.tickets if t.is_unconfirmed]
+        doubted = [t for t in standing.books.tickets if t.is_unconfirmed]
         self._doubted_since = {t.id: self._doubted_since.get(t.id, now) for t in doubted}
         if self._silences >= _FAILURES:
             return f"The account cannot be read, so no order is sent: {self._link.error}"

@@ -6,7 +6,6 @@ from contextlib import suppress
 
 from bot.brokers.interface import ExecutionClient
 from bot.daemon.feed import Dealing, Event, Reporting, Standing
-from bot.store.documents import Books
 from bot.venues import Quote, VenueError
 from forecasting.errors import InputError
 from strategies.orders.order import Cause
@@ -24,7 +23,7 @@ class Link:
         self._compared_at: float | None = None
 
     def report(self, standing: Standing, now: int) -> Iterator[Event]:
-        books, began = _books(standing), time.time()
+        books, began = standing.books, time.time()
         is_due = (
             self._compared_at is None
             or time.monotonic() - self._compared_at >= self._client.sync_seconds
@@ -47,7 +46,7 @@ class Link:
         self, standing: Standing, now: Callable[[], int], quotes: Callable[[], Mapping[int, Quote]]
     ) -> Iterator[Event]:
         """Round after round while there is something to send, each with its look-up."""
-        books = _books(standing)
+        books = standing.books
         for _ in range(_MOST_ROUNDS):
             has_work = books.tickets or any(order.is_working for order in standing.trader.blotter)
             if self.error or self._compared_at is None or books.is_in_doubt or not has_work:
@@ -67,8 +66,3 @@ class Link:
                     k = order.instrument
                     found[k] = self._client.venue.quote(trader.instruments[k])
         return found
-
-
-def _books(standing: Standing) -> Books:
-    assert standing.state.books is not None
-    return standing.state.books
