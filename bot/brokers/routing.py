@@ -211,8 +211,9 @@ class Router:
             self.dispatcher.forget(earlier)
             ticket.id, ticket.time = earlier.id, earlier.time
         price, tick = dealt_price(quote, ticket.units), self._trader.instruments[k].tick
+        has_opened = order.filled and order.units * broker.position(k) > 0
         for child in broker.live(k):
-            if child.parent == order.id and not order.filled:
+            if child.parent == order.id and not has_opened:
                 anchored(broker, child, price, tick)
         self._books.besides[k].sent.append(now)
         exits = [] if self._client.is_spot else attached_exits(broker, ticket, price)

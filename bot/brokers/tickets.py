@@ -54,7 +54,7 @@ def wanted_ticket(broker: VenueBroker, order: Order, *, is_spot: bool) -> Ticket
     else:
         return None
     units = -position if order.closes_position else order.remaining
-    if order.cause == Cause.FLATTEN:
+    if order.cause == Cause.FLATTEN or (kind == "market" and _races_an_exit(broker, order)):
         units = shrinking_part(units, position)
     # A strategy's lone limit order may open a position later, as it does in a backtest.
     is_exit = kind != "limit" or is_grouped or order.closes_position
@@ -68,6 +68,16 @@ def wanted_ticket(broker: VenueBroker, order: Order, *, is_spot: bool) -> Ticket
         reduce_only=is_exit and only_shrinks(units, position),
         expires=None if kind == "market" or order.expires == NEVER else order.expires,
     )
+
+
+def _races_an_exit(broker: VenueBroker, order: Order) -> bool:
+    """Whether the venue may itself close the position that the order counts on closing.
+
+    Then the closing part goes first, and alone: only a ticket that opens nothing is reduce-only.
+    """
+    k = order.instrument
+    faces_position = order.units * broker.position(k) < 0
+    return faces_position and broker.has_resting_exit(k)
 
 
 def attached_exits(broker: VenueBroker, entry: Ticket, price: float) -> list[Ticket]:

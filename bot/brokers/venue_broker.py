@@ -43,6 +43,10 @@ class VenueBroker:
     def tickets(self, order: Order) -> list[Ticket]:
         return [ticket for ticket in self._books.tickets if ticket.order == order.id]
 
+    def has_resting_exit(self, k: int) -> bool:
+        """One that is being withdrawn may still fill."""
+        return any(t.k == k and t.reduce_only and t.kind != "market" for t in self._books.tickets)
+
     def live(self, k: int) -> list[Order]:
         """The instrument's orders that we still want, oldest first."""
         own = (order for order in self.orders.values() if order.instrument == k)
@@ -82,7 +86,7 @@ class VenueBroker:
     def on_external_fill(self, k: int) -> None:
         """What was decided on the position before it no longer holds."""
         for order in self.live(k):
-            if self._is_unsent(order):
+            if _counts_on_position(order):
                 self.end(order)
 
     def settle(self, now: int, bar: int) -> None:
@@ -98,15 +102,12 @@ class VenueBroker:
                     order, OrderStatus.EXPIRED if order.expires <= now else OrderStatus.CANCELLED
                 )
 
-    def _is_unsent(self, order: Order) -> bool:
-        return _is_plain(order) and not order.parent and not self.tickets(order)
-
     def _overlooked(self, later: Order, filled: Order) -> bool:
         """Whether `later` was decided as if the other had not filled, and so might double it.
 
         A rule counts on its market orders unless they are cancelled. A strategy sees only fills.
         """
-        if not self._is_unsent(later) or later.time <= filled.time:
+        if not _counts_on_position(later) or later.time <= filled.time:
             return False
         if filled.type != OrderType.MARKET or filled.status == OrderStatus.PENDING_CANCEL:
             return True
@@ -140,13 +141,18 @@ class VenueBroker:
                 self.on_accepted(self.change(other, units=other.units * share))
             elif other.parent == order.id or (order.oco and other.oco == order.oco):
                 self.end(other)
-            elif is_missed and other.id > order.id and self._is_unsent(other):
+            elif is_missed and other.id > order.id and _counts_on_position(other):
                 # A rule orders the difference from what is under way, and must do so anew.
                 self.end(other)
 
 
 def is_complete(order: Order) -> bool:
     return abs(order.filled) >= abs(order.units) * (1 - ROUNDING)
+
+
+def _counts_on_position(order: Order) -> bool:
+    """Also with a ticket under way, which may turn out lost and must then not be sent again."""
+    return _is_plain(order) and not order.parent
 
 
 def _is_plain(order: Order) -> bool:

@@ -184,6 +184,11 @@ class OandaAccount(OandaStandIn):
         with self._books():
             self._orders.close_out()
 
+    def set_off(self):
+        """Fill the oldest resting order, as a spike to its price does."""
+        with self._books():
+            self._orders.set_off(next(iter(self._orders.pending.values())))
+
     def spare_effort(self):
         """Work out no margin, which is most of the time that an order takes."""
         self._ledger.must_close_out, self._ledger.can_afford = lambda: False, lambda *_: True

@@ -83,6 +83,10 @@ class Orders:
                 closing = fields | {"instrument": name, "units": f"{-units:f}"}
                 self._execute(self._create("MARKET", name, closing))
 
+    def set_off(self, order):
+        self.ledger.begin()
+        self._execute(order)
+
     def advance(self, until):
         """Live through every tick up to then. A clock that is put back undoes nothing."""
         ledger = self.ledger

@@ -49,6 +49,8 @@ _ON_WRITES = {
 _ON_READS = ("lost_reply", "5xx_before", "429")
 # The chance of a fault at each write, read, step of an order and bar.
 _WRITE, _READ, _KILL, _CRASH, _HURRY = 0.7, 0.02, 0.02, 0.08, 0.3
+# The chance that prices move at a write.
+_MOVE = 0.3
 
 
 class Soak:
@@ -151,9 +153,9 @@ class Soak:
         return not self._is_calm and self._dice.random() < chance
 
     def _on_write(self, client_id):
-        if self._happens(0.05) and self.server.now % HOUR < 20 * MINUTE:
-            # Prices move while orders are under way, so stops fill between them.
-            self.server.now += 5 * MINUTE
+        if self._happens(_MOVE) and self.server.now % HOUR < 45 * MINUTE:
+            # Prices move while an order is under way, so a stop may fill ahead of it.
+            self.server.now += 15 * MINUTE
         if not self._happens(_WRITE):
             return None
         (fault,) = self._dice.choices(list(_ON_WRITES), _ON_WRITES.values())
