@@ -58,7 +58,10 @@ class Soak:
         self.faults, self.database, self._cluster = Counter(), database, cluster
         self._hurried = set()
         self._dice, self._is_calm = random.Random(seed), True
-        exits = {"stop_loss_bp": 20, "take_profit_bp": 30, "trailing_stop_bp": 25}
+        # Near exits race with orders, and far ones let a position grow to many trades.
+        scale = 1 if seed % 2 else 4
+        exits = {"stop_loss_bp": 5, "take_profit_bp": 7, "trailing_stop_bp": 6}
+        exits = {name: scale * distance for name, distance in exits.items()}
         if venue.startswith("oanda"):
             names, hedging = _PAIRS, venue != "oanda"
             self.server = OandaAccount(names, "2024-01-10T08:30", hedging=hedging, commission=4)
