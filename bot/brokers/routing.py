@@ -89,9 +89,8 @@ class Router:
     def _on_lost(self, order: Order, ticket: Ticket, ended: Ended) -> None:
         """A resting ticket has gone unasked. An order that stays live gets another."""
         broker, name = self._broker, self._trader.instruments[ticket.k]
-        protects = order.units * broker.position(ticket.k) < 0
         if ended.outcome == "orphaned":
-            if not protects:
+            if not broker.faces_position(order):
                 broker.end(order)
         elif order.closes_position:
             for other in broker.tickets(order):

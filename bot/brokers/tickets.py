@@ -75,9 +75,7 @@ def _races_an_exit(broker: VenueBroker, order: Order) -> bool:
 
     Then the closing part goes first, and alone: only a ticket that opens nothing is reduce-only.
     """
-    k = order.instrument
-    faces_position = order.units * broker.position(k) < 0
-    return faces_position and broker.has_resting_exit(k)
+    return broker.faces_position(order) and broker.has_resting_exit(order.instrument)
 
 
 def attached_exits(broker: VenueBroker, entry: Ticket, price: float) -> list[Ticket]:

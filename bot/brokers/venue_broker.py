@@ -40,6 +40,9 @@ class VenueBroker:
     def position(self, k: int) -> float:
         return float(self._positions["units"][k])
 
+    def faces_position(self, order: Order) -> bool:
+        return order.units * self.position(order.instrument) < 0
+
     def tickets(self, order: Order) -> list[Ticket]:
         return [ticket for ticket in self._books.tickets if ticket.order == order.id]
 
@@ -119,10 +122,9 @@ class VenueBroker:
         if order.expires <= (bar if order.by_bars else now):
             # One that may have filled is still counted on.
             return not any(ticket.kind == "market" for ticket in self.tickets(order))
-        if order.closes_position or order.cause == Cause.FLATTEN:
-            is_void = order.units * self.position(order.instrument) >= 0
-            if is_void and not self.is_dormant(order):
-                return True
+        is_exit = order.closes_position or order.cause == Cause.FLATTEN
+        if is_exit and not self.faces_position(order) and not self.is_dormant(order):
+            return True
         return not order.closes_position and is_complete(order)
 
     def _finish(self, order: Order) -> None:

@@ -128,8 +128,7 @@ class Orders:
             order = max(self.pending.values(), key=self._overshoot)
             if self._overshoot(order) < 0:
                 break
-            ledger.begin()
-            self._execute(order)
+            self.set_off(order)
         for order in self.pending.values():
             order.is_approached = ledger.is_open
             if order.type == "TRAILING_STOP_LOSS" and ledger.is_open:

@@ -8,6 +8,7 @@ from backtests.clock import MINUTE
 from bot.venues import oanda
 from tests.bot.trading.conftest import Scripted
 from tests.bot.trading.desk import order_of
+from tests.bot.trading.test_orders import buy
 
 FAR_STOP = {"lot": 1000, "stop_loss_pips": 200}
 
@@ -89,7 +90,7 @@ def test_a_reversal_that_nothing_beats_reaches_its_target(open_desk):
 
 
 def test_a_reversal_with_no_exit_at_the_venue_is_one_order_there(open_desk):
-    desk = open_desk(lambda strategy: strategy.buy(size=1000), lambda s: s.sell(size=2000))
+    desk = open_desk(buy(), lambda strategy: strategy.sell(size=2000))
     desk.bars(2)
     assert [fill.units for fill in desk.fills] == [1000, -2000]
 
